@@ -1,0 +1,1 @@
+"""Matrix-free, MPI-parallel solver for space-time modulated metasurfaces."""

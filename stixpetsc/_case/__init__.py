@@ -1,0 +1,1 @@
+"""What the user describes. Knows neither MPI nor PETSc."""

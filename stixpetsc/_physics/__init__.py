@@ -1,0 +1,1 @@
+"""Layered media, waveforms and Floquet orders. Knows neither MPI nor PETSc."""

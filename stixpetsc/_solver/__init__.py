@@ -1,0 +1,1 @@
+"""The distributed operator, its preconditioners and the Krylov solve."""

@@ -49,8 +49,7 @@ install_debian_packages() {
     command -v mpirun >/dev/null || needed+=" openmpi-bin"
     [ -n "$(debian_petsc4py)" ] || has_petsc4py $SYSTEM_PYTHON || needed+=" python3-petsc4py-complex"
     [ -z "${BOTH_SCALARS:-}" ] || needed+=" python3-petsc4py-complex python3-petsc4py-real"
-    # The last two only add speed (see docs/install.md), which alone is no reason to ask for root.
-    [ -z "$(missing_packages $needed)" ] || apt_install $needed python3-pyfftw libopenblas0-pthread
+    apt_install "$needed" "python3-pyfftw libopenblas0-pthread" # The optional two add speed: see docs/install.md.
 }
 
 # Sets `base` to the Python that has petsc4py, or will have it from apt.

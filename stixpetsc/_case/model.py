@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -126,7 +127,10 @@ class Solver:
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """One scattering problem. The regions of `sheet` are painted in order, and what none covers is bare."""
+    """One scattering problem. The regions of `sheet` are painted in order, and what none covers is bare.
+
+    Building one checks it, and raises a CaseError that lists every fault. Nothing here is collective.
+    """
 
     wave: Wave
     stixel: Stixel
@@ -136,3 +140,18 @@ class Case:
     modulation: Modulation | None = None
     solver: Solver = field(default_factory=Solver)
     title: str | None = None
+
+    def __post_init__(self) -> None:
+        from .schema import checked_fields  # The schema is written in terms of these classes.
+
+        for name, value in checked_fields(self).items():
+            object.__setattr__(self, name, value)
+
+    def with_values(self, values: Mapping[str, object]) -> Case:
+        """A copy with dotted keys replaced, as in `{"wave.theta": "30 deg", "sheet[0].capacitance.span": 300}`.
+
+        A case holds metres, so lengths once given in `lambda` do not follow a new frequency. Not collective.
+        """
+        from .document import CaseDocument
+
+        return CaseDocument(vars(self)).with_overrides(values).case()

@@ -48,11 +48,15 @@ class Coding:
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
-    """Samples over one period. `times` are rising fractions of it in [0, 1), equally spaced from 0 by default."""
+    """Samples over one period. `times` are rising fractions of it in [0, 1), equally spaced from 0 by default.
+
+    `label` says where the samples came from, and has no effect on the solve.
+    """
 
     values: tuple[float, ...]
     times: tuple[float, ...] | None = None
     interpolation: Literal["linear", "previous", "cubic"] = "linear"
+    label: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,3 +116,38 @@ class Varactor:
 # A callable takes the time in seconds, in [0, T_s), as a number or an array.
 Signal: TypeAlias = float | Sine | Steps | Switch | Coding | Table | Callable[[Any], Any]
 Waveform: TypeAlias = Signal | SawtoothPhase | ResonantSine | ReflectionPhase | Varactor
+
+# The value of `waveform` in a case file.
+NAMES: dict[type, str] = {
+    Sine: "sine",
+    Steps: "steps",
+    Switch: "switch",
+    Coding: "coding",
+    Table: "table",
+    SawtoothPhase: "sawtooth-phase",
+    ResonantSine: "resonant-sine",
+    ReflectionPhase: "reflection-phase",
+    Varactor: "varactor",
+}
+
+
+def varies(waveform: object) -> bool:
+    """Whether the description changes over the period. A callable is taken to."""
+    match waveform:
+        case Sine():
+            return bool(waveform.amplitude or (waveform.mean and waveform.depth))
+        case Steps() | Table():
+            return len(set(waveform.values)) > 1
+        case Switch():
+            return waveform.on != waveform.off and 0 < waveform.duty < 1
+        case Coding():
+            return len({waveform.states[index] for index in waveform.sequence}) > 1
+        case SawtoothPhase():
+            return waveform.span != 0
+        case ResonantSine():
+            return waveform.amplitude != 0
+        case ReflectionPhase():
+            return varies(waveform.phase)
+        case Varactor():
+            return varies(waveform.bias)
+    return callable(waveform)

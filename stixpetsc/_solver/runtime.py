@@ -7,6 +7,7 @@ import functools
 import importlib
 import importlib.machinery
 import importlib.util
+import itertools
 import os
 import platform
 import re
@@ -19,7 +20,7 @@ from types import ModuleType
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from stixpetsc._errors import InstallationError
+from stixpetsc._errors import CaseError, InstallationError
 from stixpetsc._version import __version__
 
 OLDEST_PETSC = (3, 18)
@@ -71,13 +72,26 @@ def petsc(options: Sequence[str] = ()) -> ModuleType:
     """
     module = _load_petsc()
     if not module.Sys.isInitialized():
+        _check_options_files(options)
         # PETSc's handlers would answer SIGTERM and a closed pipe with a crash report.
         importlib.import_module("petsc4py").init(["stixpetsc", "-no_signal_handler", *options])
     elif options:
-        module.Options().insertString(" ".join(f'"{word}"' if " " in word else word for word in options))
+        try:
+            module.Options().insertString(" ".join(f'"{word}"' if " " in word else word for word in options))
+        except module.Error as error:
+            raise CaseError(f"PETSc options: cannot use {' '.join(options)}\n{error}") from error
         if "-log_view" in options:  # PETSc looks for it at start-up to begin logging, and at exit to print.
             module.Log.begin()
     return module
+
+
+def _check_options_files(options: Sequence[str]) -> None:
+    """PETSc reads these on rank 0 alone, and would leave the other ranks waiting if one were missing."""
+    for option, path in itertools.pairwise([*options, ""]):
+        if option in ("-options_file", "-options_file_yaml"):
+            readable = os.access(path, os.R_OK) and not Path(path).is_dir()
+            if not mpi().COMM_WORLD.bcast(readable):
+                raise CaseError(f"{option}: cannot read the file {path!r}")
 
 
 def launched_ranks(environment: Mapping[str, str]) -> int:

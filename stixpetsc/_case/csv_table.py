@@ -52,7 +52,7 @@ class Column:
     def counts_rows(self) -> bool:
         """Whether it only numbers the rows."""
         numbered = any(self.cells == tuple(map(str, range(first, first + len(self.cells)))) for first in (0, 1))
-        return numbered and (fold(self.header) in ("index", "i", "n", "sample", "row", "#") or not self.header)
+        return numbered and len(self.cells) > 2 and fold(self.header) in ("index", "i", "n", "sample", "row", "#", "")
 
     @property
     def _cell_unit(self) -> str:
@@ -95,8 +95,8 @@ def read_columns(text: str, decimal: str | None = None) -> tuple[Column, ...]:
     _check_first_row(rows[:first], used)
     numbers = tuple(number for number, _ in body)
     columns = [tuple(cells[index] if index < len(cells) else "" for _, cells in body) for index in used]
-    if delimiter == "," and len(used) > 1:
-        _check_commas(body, above, headers, len(used))
+    if delimiter == "," and len(used) > 1 and decimal is None and not any(headers):
+        _check_commas(body, len(used))
     decimal = decimal or _decimal_mark(columns, delimiter)
     return tuple(Column(header, numbers, cells, decimal) for header, cells in zip(headers, columns, strict=True))
 
@@ -189,15 +189,15 @@ def _check_first_row(skipped: list[_Row], used: list[int]) -> None:
             raise ValueError(f"line {number}: expected a number, but got {shown(bad)}")
 
 
-def _check_commas(body: list[_Row], above: list[tuple[int, str]], headers: list[str], width: int) -> None:
+def _check_commas(body: list[_Row], width: int) -> None:
     """Decimal commas in a comma-separated file split numbers in two."""
     counts = Counter(len([cell for cell in cells if cell]) for _, cells in body)
     usual = counts.most_common(1)[0][0]
-    if usual < width and not any(headers):
+    if usual < width:
         line = next(number for number, cells in body if len([cell for cell in cells if cell]) > usual)
         raise ValueError(f"line {line} has more cells than the others. With decimal commas, separate cells with ;")
     whole = all(re.fullmatch(r"[+-]?\d+", cell) for _, cells in body for cell in cells if cell)
-    if whole and not any(headers):
+    if whole:
         raise ValueError(
             f"line {body[0][0]}: the comma in {','.join(body[0][1])} may separate cells or mark decimals. "
             'Add a header that names each column, or decimal = "," or "."'

@@ -84,9 +84,11 @@ class CaseDocument:
 
 def table_of(instance: Any) -> dict[str, Any]:
     """One level of a model object, under the keys of the file."""
-    table: dict[str, Any] = {"waveform": name for kind, name in NAMES.items() if isinstance(instance, kind)}
-    values = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
-    return table | {name: value for name, value in values.items() if value is not None}
+    table: dict[str, Any] = {
+        "waveform": next((name for kind, name in NAMES.items() if isinstance(instance, kind)), None)
+    }
+    table |= {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    return {name: value for name, value in table.items() if value is not None}
 
 
 def _flattened(table: Mapping[Any, Any], prefix: KeyPath) -> Iterator[tuple[KeyPath, Any]]:

@@ -23,7 +23,7 @@ from .keys import child, closest, fold, shown, suggestion
 from .units import NUMBER, Dimension, read_quantity
 
 BAD: Any = object()
-_SPEED_OF_LIGHT = 299_792_458.0
+SPEED_OF_LIGHT = 299_792_458.0
 
 Field: TypeAlias = Callable[[Any, str, "Reader"], Any]
 Hook: TypeAlias = Callable[[dict[str, Any], str, "Reader"], None]
@@ -68,7 +68,7 @@ class Reader:
         if frequency is None or frequency is BAD:
             return BAD  # The frequency's own fault is already listed.
         if relative == "lambda":
-            return number * (_SPEED_OF_LIGHT / frequency)
+            return number * (SPEED_OF_LIGHT / frequency)
         return float(f"{number * frequency:.15g}")  # So that a whole period is exactly 1.
 
 

@@ -18,7 +18,7 @@ from .toml_text import parse_toml
 def load_case(path: str | PathLike[str], overrides: Mapping[str, object] | None = None) -> Case:
     """Read a TOML case file, and the tables and masks that it names. Raises CaseError. Not collective.
 
-    `overrides` replaces dotted keys, such as "grid.harmonics" or "sheet[0].capacitance.span", before units are resolved.
+    `overrides` replaces dotted keys, such as "grid.harmonics" or "sheet[0].capacitance.span", before units apply.
     """
     return CaseDocument.read(path).with_overrides(overrides).case()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .csv_table import Column, read_columns
-from .fields import BAD, Choice, Integer, Quantity, Reader, flag, good, is_list, text
+from .fields import BAD, POSITIVE, Choice, Integer, Quantity, Reader, flag, good, is_list, text
 from .keys import fold, shown, suggestion
 from .text import decode, locate, read_bytes
 from .units import CAPACITANCE, FRACTION, VOLTAGE, Dimension, read_unit
@@ -64,7 +64,7 @@ def prepare_curve(given: dict[str, Any], key: str, reader: Reader) -> None:
         try:
             if voltages is None:
                 raise ValueError("needs two columns, the voltage and the capacitance, but has one")
-            level = Quantity(CAPACITANCE, (lambda value: value > 0, "must be positive"))
+            level = Quantity(CAPACITANCE, POSITIVE)
             given.update(
                 capacitances=_levels(capacitances, level, options.get("unit")),
                 voltages=_levels(voltages, Quantity(VOLTAGE), options.get("voltage_unit")),
@@ -197,7 +197,7 @@ def _pick(
         values = matching[0] if len(matching) == 1 else others[-1]
     if axis is None:
         axis = next(each for each in columns if each is not values)
-        if along is FRACTION and (axis.holds(dimension) or axis.counts_rows):
+        if along is FRACTION and "time_unit" not in options and (axis.holds(dimension) or axis.counts_rows):
             return None, values
     return axis, values
 

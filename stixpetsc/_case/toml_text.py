@@ -20,7 +20,7 @@ _HINTS = {
     r"=\s*[+-]?\d+,\d+\s*(#.*)?$": "Write a decimal point, not a comma",
     r"=\s*[+-]?(\.\d|\d+\.(?!\d))": "A number needs a digit on each side of its point",
     r'"[^"]*\\': "Write a path with /, or in 'single quotes'",
-    r"[=\[,]\s*[+-]?[\d.]+(?![eE][+-]?\d)\s*[^\W\d_]|[=\[,]\s*[\d.]+\s*[°%]": 'Put a value with a unit in quotes: "10 GHz"',
+    r"[=\[,]\s*[+-]?[\d.]+(?![eE][+-]?\d)\s*[^\W\d_]|[=\[,]\s*[\d.]+\s*[°%]": "Put a value with a unit in quotes",
     r"=\s*(?!true|false|inf)[+-]?[^\W\d]": "Put text in quotes",
     r"^\s*[\w.]+\s*:": "Write key = value",
     r"^\s*\[sheet\]": "Start each region with [[sheet]]",

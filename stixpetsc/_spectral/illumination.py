@@ -13,6 +13,11 @@ from .._physics.stack import Medium, wave_admittance
 _CARRIER = np.array(1.0)
 
 
+def wavevector(lattice: Lattice, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """k_x and k_y of the orders `p` with q = 0."""
+    return lattice.kx(p), lattice.ky(np.zeros_like(p))
+
+
 def polarization_axes(lattice: Lattice, kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
     """The unit vectors v and u: [TE/TM, ..., x/y]."""
     along_x, along_y = lattice.tm_direction(kx, ky)
@@ -26,7 +31,7 @@ def field_without_sheet(case: Case) -> np.ndarray:
     # By reciprocity, the current in a short at the sheet follows from the transfer out to the air.
     transfer = medium.line("above", _CARRIER, k_squared).transfer
     shorted_current = 2 * wave_admittance(_CARRIER, k_squared) * transfer * _tangential_incident(case)
-    axes = polarization_axes(lattice, np.array(lattice.kx0), np.array(lattice.ky0))
+    axes = polarization_axes(lattice, *wavevector(lattice, np.array(0)))
     return (medium.impedance(_CARRIER, k_squared) * shorted_current) @ axes
 
 

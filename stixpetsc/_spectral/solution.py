@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._case.model import Case
 from .._physics.floquet import Lattice, harmonic_numbers
 from .._physics.stack import POLARIZATIONS, Medium, wave_admittance
-from .illumination import field_without_sheet, polarization_axes, reflection_from_short
+from .illumination import field_without_sheet, polarization_axes, reflection_from_short, wavevector
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class SpectralSolution:
         harmonic, p, q = lattice.propagating(harmonic_numbers(self.harmonics))
         harmonic, p = harmonic[q == 0], p[q == 0]
         specular = (harmonic == 0) & (p == 0)
-        frequency, kx, ky = lattice.frequency(harmonic), lattice.kx(p), np.full(p.shape, lattice.ky0)
+        frequency, (kx, ky) = lattice.frequency(harmonic), wavevector(lattice, p)
         total = self.sheet_field(harmonic, p) + np.outer(specular, field_without_sheet(self.case))
         at_sheet = np.einsum("soa,oa->so", polarization_axes(lattice, kx, ky), total)
         scale = np.sqrt(wave_admittance(frequency, kx**2 + ky**2) / math.cos(math.radians(self.case.wave.theta)))

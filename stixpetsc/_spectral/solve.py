@@ -44,7 +44,7 @@ def solve_spectral(case: Case, *, orders: int, harmonics: int | None = None) -> 
 def default_orders(case: Case) -> int:
     """An `orders` that covers the error window and resolves more than the case's grid, at a bounded cost.
 
-    A current across the strips converges more slowly than one along them, and gets more. Not collective.
+    A current across the strips gets more, as it converges slowly where their impedances differ widely. Not collective.
     """
     strips, lattice = strips_of(case), Lattice.of(case)
     if len(strips) == 1 and (lattice.stixels == 1 or case.grid.harmonics == 1):

@@ -22,7 +22,7 @@ from .._case.model import Case
 from .._errors import CaseError
 from .._physics.floquet import Lattice, harmonic_numbers
 from .._physics.stack import Medium
-from .illumination import field_without_sheet, polarization_axes
+from .illumination import field_without_sheet, polarization_axes, wavevector
 from .strips import Strip, harmonic_impedance, strips_of
 
 X, Y = 0, 1
@@ -63,7 +63,7 @@ class SpectralSystem:
         self.rhs = np.zeros((*self.p.shape, len(self.components)), dtype=complex)
         self.rhs[harmonics // 2, orders] = excitation[self.components]
 
-        kx, ky = lattice.kx(self.p), np.full(self.p.shape, lattice.ky0)
+        kx, ky = wavevector(lattice, self.p)
         axes = polarization_axes(lattice, kx, ky)[..., self.components]
         impedance = Medium.of(case).impedance(frequency[:, None], kx**2 + ky**2)
         self.green = np.einsum("shp,shpa,shpb->hpab", impedance, axes, axes)

@@ -43,8 +43,8 @@ def static_reflection(capacitance, polarization):
         (w.Sine(mean=2, amplitude=-1, phase=-400), None),
         (w.Steps(values=(1, 5, 2)), None),
         (w.Steps(values=(1, 5, 2), durations=(3, 0.01, 7)), None),
-        (w.Switch(on=4, off=1, duty=0.3, delay=0.9), w.Steps(values=(4, 1, 4), durations=(2, 7, 1))),
-        (w.Switch(on=4, off=1, duty=1, delay=0.3), 4),
+        (w.Switch(on=4.0, off=1.0, duty=0.3, delay=0.9), w.Steps(values=(4, 1, 4), durations=(2, 7, 1))),
+        (w.Switch(on=4.0, off=1.0, duty=1, delay=0.3), 4),
         (w.Coding(states=(1, 3), sequence=(1, 0, 0, 1)), w.Steps(values=(3, 1, 3), durations=(1, 2, 1))),
         (
             w.Table(values=(1, 3), times=(0.2, 0.7), interpolation="previous"),

@@ -100,6 +100,7 @@ create_venv() {
         require_recent "$base"
         debian=$(debian_petsc4py) || true
     fi
+    [ ! -e "$VENV" ] || say "replacing $VENV, which is unfinished, lacks petsc4py or is built on another Python"
     say "creating $VENV on $base"
     "$base" -m venv --clear --system-site-packages --without-pip "$VENV"
     touch "$unfinished"

@@ -5,71 +5,17 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
-from decimal import Decimal
 from functools import lru_cache
+from itertools import compress
 
-from . import limits, units
-from .keys import fold, shown
-from .units import Dimension, could_be_thousands, is_unit, read_number, read_unit, scaled, split_quantity, tidy
+from . import limits
+from .csv_column import Column, is_heading, is_number, split_header
+from .keys import shown
+from .units import could_be_thousands, is_unit, split_quantity, tidy
 
 _Row = tuple[int, list[str]]
-_NAMES = {
-    units.FRACTION: "t time times fraction t/t t/ts t/t_s",
-    units.VOLTAGE: "v vr v_r voltage bias reverse_voltage reverse_bias",
-    units.CAPACITANCE: "c ct cj cap capacitance",
-    units.RESISTANCE: "r resistance",
-    units.INDUCTANCE: "l inductance",
-    units.ANGLE: "phase",
-}
-_MISSING = re.compile(r"nan|n/?a|null|none|#.*[!?]|#n/a|-+|\?", re.I)
-_MOST_PROBLEMS = 10
+_MISSING = re.compile(r"nan|n/?a|null|none|#.*[!?]|#n/a|--?|\?", re.I)
 _MOST_COLUMNS = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One column as text. Only the columns that are used need to hold numbers."""
-
-    header: str
-    lines: tuple[int, ...]
-    cells: tuple[str, ...]
-    decimal: str | None
-
-    @property
-    def name(self) -> str:
-        return _split_header(self.header)[0]
-
-    @property
-    def unit(self) -> str:
-        return _split_header(self.header)[1]
-
-    @property
-    def has_units(self) -> bool:
-        return bool(self.unit or fold(self.name) in ("fraction", "t/t") or self._cell_unit)
-
-    @property
-    def counts_rows(self) -> bool:
-        """Whether it only numbers the rows."""
-        numbered = any(self.cells == tuple(map(str, range(first, first + len(self.cells)))) for first in (0, 1))
-        return numbered and len(self.cells) > 2 and fold(self.header) in ("index", "i", "n", "sample", "row", "#", "")
-
-    @property
-    def _cell_unit(self) -> str:
-        return next((parts[1] for cell in self.cells[:20] if (parts := split_quantity(cell)) and parts[1]), "")
-
-    def holds(self, dimension: Dimension) -> bool:
-        """Whether its unit, or else its name, marks it as being of this dimension."""
-        if fold(self.name) in _NAMES[units.FRACTION].split():
-            return dimension is units.FRACTION
-        if unit := self._cell_unit or self.unit:
-            return is_unit(unit, dimension) and not (dimension is units.FRACTION and is_unit(unit, units.ANGLE))
-        return fold(self.name) in _NAMES.get(dimension, "").split()
-
-    def in_units(self, dimension: Dimension, option: str | None) -> tuple[list[float], str | None]:
-        """The values in SI or relative to the second item. `option` is the case's unit. Raises ValueError."""
-        values, relative = _converted(self, dimension, option)
-        return list(values), relative
 
 
 @lru_cache(maxsize=8)  # A sweep reads the same tables at each point.
@@ -91,13 +37,19 @@ def read_columns(text: str, decimal: str | None = None) -> tuple[Column, ...]:
     above = [
         (number, line.lstrip("#%!/ ") if _is_comment(line) else line) for number, line in lines if number < body[0][0]
     ]
-    headers = _headers([(number, _cells(line, delimiter, number, len(used))) for number, line in above[-5:]], used)
-    _check_first_row(rows[:first], used)
     numbers = tuple(number for number, _ in body)
     columns = [tuple(cells[index] if index < len(cells) else "" for _, cells in body) for index in used]
+    numeric = [any(map(is_number, cells)) for cells in columns]
+    above_cells = [(number, _cells(line, delimiter, number, len(used))) for number, line in above[-5:]]
+    headers = _headers(above_cells, used, numeric)
+    _check_first_row(rows[:first], used)
+    # Empty rows mean nothing, but "" is how a missing value is written in a single column.
+    for number, line in enumerate(text.split("\n")[: body[-1][0]], 1):
+        if len(used) == 1 and line == '""' and number > body[0][0] - 2 + (not any(headers)):
+            raise ValueError(f"line {number}: expected a number, but got an empty cell")
     if delimiter == "," and len(used) > 1 and decimal is None and not any(headers):
         _check_commas(body, len(used))
-    decimal = decimal or _decimal_mark(columns, delimiter)
+    decimal = decimal or _decimal_mark(columns, numbers, delimiter)
     return tuple(Column(header, numbers, cells, decimal) for header, cells in zip(headers, columns, strict=True))
 
 
@@ -107,14 +59,9 @@ def _is_comment(line: str) -> bool:
     )
 
 
-def _is_number(cell: str) -> bool:
-    parts = split_quantity(cell)
-    return parts is not None and (not parts[1] or is_unit(parts[1]))
-
-
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return bool(filled) and (_is_number(filled[0]) or 2 * sum(map(_is_number, filled)) > len(filled))
+    return bool(filled) and (is_number(filled[0]) or 2 * sum(map(is_number, filled)) > len(filled))
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -134,12 +81,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     # "1,5" alone is two cells or one number. A header of one cell settles it, as does a number with no comma.
     heads = [line for line in bare if line not in rows]
     single = all(re.fullmatch(r"[+-]?\d+(,\d+)?(e[+-]?\d+)? ?[^\d,.]*", line, re.I) for line in rows)
-    if (
-        single
-        and heads
-        and "," not in heads[-1]
-        and (_split_header(heads[-1])[1] or any("," not in row for row in rows))
-    ):
+    if single and heads and "," not in heads[-1] and (is_heading(heads[-1]) or any("," not in row for row in rows)):
         return ";"
     return ";" if single and not heads and any("," not in row for row in rows) else ","
 
@@ -149,7 +91,7 @@ def _cells(line: str, delimiter: str, number: int, width: int = 0) -> list[str]:
         cells: list[str] = []
         words = re.findall(r'"[^"]*"|\S+', line)
         for word in words:
-            unit = word[0] in "([" or (cells and _is_number(cells[-1]) and is_unit(word))
+            unit = word[0] in "([" or (cells and is_number(cells[-1]) and is_unit(word))
             if cells and unit and (len(words) > width):
                 cells[-1] += f" {word}"
             else:
@@ -165,14 +107,21 @@ def _cells(line: str, delimiter: str, number: int, width: int = 0) -> list[str]:
     return [re.sub(r"""^=?["']|["']$""", "", tidy(cell)) for cell in cells[:_MOST_COLUMNS]]
 
 
-def _headers(above: list[_Row], used: list[int]) -> list[str]:
-    """The nearest full row above the numbers. A row of units under a row of names joins it."""
+def _headers(above: list[_Row], used: list[int], numeric: list[bool]) -> list[str]:
+    """The nearest row above the numbers that names their columns. A row of units under a row of names joins it."""
     rows = [[cells[index] if index < len(cells) else "" for index in used] for _, cells in above]
-    rows = [
-        row for row in rows if all(row[1:]) and any(row) and not all(re.fullmatch("[-=_: ]*", cell) for cell in row)
-    ]
+    # The first column may be an index with no name, and a rule of dashes names nothing.
+    rows = [row for row in rows if all(compress(row[1:], numeric[1:])) and "".join(row).strip("-=_: ")]
     if not rows:
+        for number, cells in above[-1:]:
+            if any(is_unit(split_header(cell)[1]) for cell in cells):  # Its units must not be lost.
+                raise ValueError(
+                    f"line {number}: some rows have more cells than this header. Name every column, "
+                    "and separate cells with ; if numbers have decimal commas"
+                )
         return [""] * len(used)
+    if not any(map(is_heading, rows[-1])):  # A remark may lie between the header and the numbers.
+        return next((row for row in reversed(rows) if any(map(is_heading, row))), rows[-1])
     bare = [cell.strip("()[] ") for cell in rows[-1]]
     if all(is_unit(cell) or cell in ("", "-") for cell in bare) and len(rows) > 1:
         return [f"{name} ({unit})" if is_unit(unit) else name for name, unit in zip(rows[-2], bare, strict=True)]
@@ -181,12 +130,14 @@ def _headers(above: list[_Row], used: list[int]) -> list[str]:
 
 def _check_first_row(skipped: list[_Row], used: list[int]) -> None:
     """A damaged first sample must not pass for a header."""
-    for number, cells in skipped[-1:]:
-        filled = [cell for cell in cells if cell]
-        damaged = [cell for cell in filled if _MISSING.fullmatch(cell) or re.fullmatch(r"[+-]?[.,]?\d\S*( \S+)?", cell)]
-        if len(filled) == len(used) and damaged and not any(is_unit(cell.strip("()[]")) for cell in filled):
-            bad = next(cell for cell in filled if not _is_number(cell))
-            raise ValueError(f"line {number}: expected a number, but got {shown(bad)}")
+    filled = [cell for cell in skipped[-1][1] if cell] if skipped else []
+    if len(filled) != len(used) or any(map(is_heading, filled)):
+        return
+    under_header = any(is_heading(cell) for _, cells in skipped[:-1] for cell in cells)
+    sign = r".*\d.*" if under_header else r"[~<>≈]? ?[+-]?[.,]?\d\S*( \S+)?"
+    if any(_MISSING.fullmatch(cell) or re.fullmatch(sign, cell) for cell in filled):
+        damaged = next(cell for cell in filled if not is_number(cell))
+        raise ValueError(f"line {skipped[-1][0]}: expected a number, but got {shown(damaged)}")
 
 
 def _check_commas(body: list[_Row], width: int) -> None:
@@ -196,78 +147,32 @@ def _check_commas(body: list[_Row], width: int) -> None:
     if usual < width:
         line = next(number for number, cells in body if len([cell for cell in cells if cell]) > usual)
         raise ValueError(f"line {line} has more cells than the others. With decimal commas, separate cells with ;")
-    whole = all(re.fullmatch(r"[+-]?\d+", cell) for _, cells in body for cell in cells if cell)
-    if whole:
+    if all(re.fullmatch(r"([+-]?\d+,\d+(e[+-]?\d+)?,+)+", ",".join([*cells, ""]), re.I) for _, cells in body):
         raise ValueError(
             f"line {body[0][0]}: the comma in {','.join(body[0][1])} may separate cells or mark decimals. "
             'Add a header that names each column, or decimal = "," or "."'
         )
 
 
-def _decimal_mark(columns: list[tuple[str, ...]], delimiter: str) -> str | None:
+def _decimal_mark(columns: list[tuple[str, ...]], lines: tuple[int, ...], delimiter: str) -> str | None:
     """The mark that some number leaves no doubt about. None leaves each number to speak for itself."""
-    numbers = {parts[0] for cells in columns for cell in cells if (parts := split_quantity(cell))}
+    numbers = [
+        (line, parts[0])
+        for cells in columns
+        for line, cell in zip(lines, cells, strict=True)
+        if (parts := split_quantity(cell))
+    ]
     marks = {
         mark
-        for number in numbers
-        for mark, other in (".,", ",.")
+        for _, number in numbers
+        for mark, other in ((".", ","), (",", "."))
         if number.count(mark) == 1 and number.rfind(mark) > number.rfind(other) and not could_be_thousands(number, mark)
     }
-    return marks.pop() if len(marks) == 1 else None
-
-
-def _split_header(header: str) -> tuple[str, str]:
-    """The name and unit in "C (pF)", "C [pF]", "C/pF", "C_pF", "C in pF" or "pF"."""
-    for bracket in re.finditer(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]", header):
-        # An unknown unit is an error rather than ignored, but C(t) and C(V) name an argument.
-        argument = bracket.start() == 1 and (header[0].upper(), bracket[1].upper()) == ("C", "V")
-        if not argument and bracket[1].lower() not in ("t", "-", "", "1"):
-            return header[: bracket.start()].strip(), bracket[1]
-    for separator in re.finditer(r"\s+in\s+|[\s_/,:]+", header):
-        if separator.start() and is_unit(header[separator.end() :]):
-            return header[: separator.start()], header[separator.end() :]
-    return (header, header) if is_unit(header) else (header, "")
-
-
-@lru_cache(maxsize=16)
-def _converted(column: Column, dimension: Dimension, option: str | None) -> tuple[tuple[float, ...], str | None]:
-    default = _default_unit(column, dimension, option)
-    values, relatives, problems, bare, marked = [], set(), [], [], False
-    for line, cell in zip(column.lines, column.cells, strict=True):
-        try:
-            parts = split_quantity(cell)
-            if parts is None:
-                raise ValueError(f"expected a number, but got {shown(cell) if cell else 'an empty cell'}")
-            number: Decimal = read_number(parts[0], column.decimal)
-            unit = read_unit(parts[1], dimension) if parts[1] else default
-        except ValueError as error:
-            hint = '. For the whole file, set decimal = "," or "."' if "ambiguous: write" in str(error) else ""
-            problems.append(f"line {line}: {error}{hint}")
-            if len(problems) == _MOST_PROBLEMS:
-                break
-            continue
-        values.append(scaled(number, unit))
-        if number and number.is_finite():
-            relatives.add(unit.relative)
-            marked |= bool(parts[1])
-            bare += [] if parts[1] or option or column.unit else [line]
-    if marked and bare:
-        problems.append(f"line {bare[0]}: has no unit, though other cells of its column have")
-    elif len(relatives) > 1:
-        problems.append("mixes times with fractions of the period")
-    if problems:
-        raise ValueError(*problems)
-    return tuple(values), relatives.pop() if relatives else None
-
-
-def _default_unit(column: Column, dimension: Dimension, option: str | None) -> units.Unit:
-    chosen = None if option is None else read_unit(option, dimension)
-    if chosen and not is_unit(column.unit):
-        return chosen
-    try:
-        written = read_unit(column.unit, dimension)
-    except ValueError as error:
-        raise ValueError(f"in the header {shown(column.header)}: {error}") from error
-    if chosen and chosen != written:
-        raise ValueError(f"the header gives the unit {shown(column.unit)}, but the case gives {shown(option)}")
-    return written
+    if not marks and delimiter == ";" and not any("." in number for _, number in numbers):
+        return ","  # Semicolons are there because the comma is taken.
+    if "," in marks and (doubtful := next((each for each in numbers if could_be_thousands(each[1], ".")), None)):
+        raise ValueError(
+            f"line {doubtful[0]}: {doubtful[1]} is ambiguous in a file with decimal commas. "
+            'Write it with a comma, or set decimal = "," if its point groups thousands'
+        )
+    return "," if marks == {","} and not any("." in number for _, number in numbers) else None

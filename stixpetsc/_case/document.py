@@ -47,7 +47,8 @@ class CaseDocument:
 
     def with_overrides(self, overrides: Mapping[str, object] | None) -> CaseDocument:
         """A copy with dotted keys replaced. None removes a key. Raises CaseError if a key leads nowhere."""
-        data, paths, problems = self.data, [], []
+        data, paths = self.data, []
+        problems: list[str] = []
         for key, value in (overrides or {}).items():
             try:
                 path = split_key(key)

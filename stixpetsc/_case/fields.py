@@ -102,6 +102,12 @@ class Quantity:
         except OverflowError:
             raise ValueError("the number is too large") from None
 
+    def accepts_all(self, values: Sequence[Any]) -> bool:
+        """A quick way through a long list of clean floats. Every bound is an interval, so the extremes decide."""
+        if set(map(type, values)) != {float} or not math.isfinite(sum(values)):
+            return False
+        return self.bound is None or (self.bound[0](min(values)) and self.bound[0](max(values)))
+
     def __call__(self, value: Any, key: str, reader: Reader) -> Any:
         if isinstance(value, str) and not reader.from_text:
             unit = f" in {self.dimension.unit}" if self.dimension.unit else ""
@@ -190,6 +196,8 @@ class ListOf:
             return reader.fault(key, f"needs {self.least} or more entries, but has {len(value)}")
         if len(value) > self.most:
             return reader.fault(key, f"has {len(value)} entries, above the limit of {self.most}")
+        if isinstance(self.item, Quantity) and self.item.accepts_all(value):
+            return tuple(value)
         items = tuple([self.item(item, f"{key}[{index}]", reader) for index, item in enumerate(value)])
         return items if records or good(*items) else BAD
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from .._errors import CaseError
@@ -50,7 +51,7 @@ _SYNONYMS = {
 
 def fold(name: object) -> str:
     """The form in which names are compared: any letter case, and a space or hyphen for an underscore."""
-    return re.sub(r"[\s_\-\u2010-\u2015\u2212]+", "_", str(name).strip().casefold())
+    return re.sub(r"[\s_\-\u2010-\u2015\u2212]+", "_", unicodedata.normalize("NFKC", str(name)).strip().casefold())
 
 
 def split_key(key: str) -> KeyPath:

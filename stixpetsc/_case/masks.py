@@ -21,6 +21,7 @@ from .units import tidy
 # Formats that Pillow reads by itself. Some others would start an outside program.
 _IMAGE_FORMATS = ("PNG", "PPM", "BMP", "GIF", "TIFF", "JPEG")
 _IMAGE_START = re.compile(rb"\x89PNG|P[1-6]\s+[#0-9]|BM.{4}\0{4}|GIF8[79]a|II\*\0|MM\0\*|\xff\xd8\xff", re.S)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # Not a spreadsheet's #REF!.
 _INVERTED = str.maketrans("01", "10")
 
 
@@ -84,7 +85,7 @@ def _read_mask(path: Path) -> Any:
 def _text_rows(text: str) -> list[str]:
     rows: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
-        line = tidy(line.partition("#")[0]).replace('"', "").replace("'", "").lower()
+        line = tidy(_COMMENT.sub("", line)).replace('"', "").replace("'", "").lower()
         separator = next((mark for mark in ";\t|" if mark in line), " " if re.search(r"\d,0+ +\d", line) else ",")
         cells = [cell.strip() for cell in line.split(separator)] if separator in line.strip(" ") else line.split()
         cells = [cell for cell in cells if cell] if separator == " " else cells

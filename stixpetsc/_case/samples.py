@@ -8,7 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from .csv_table import Column, read_columns
+from .csv_column import Column
+from .csv_table import read_columns
 from .fields import BAD, POSITIVE, Choice, Integer, Quantity, Reader, flag, good, is_list, text
 from .keys import fold, shown, suggestion
 from .text import decode, locate, read_bytes
@@ -180,19 +181,22 @@ def _pick(
         if values is None:
             names = [each.header for each in columns if each.header] or [f"1 to {len(columns)}"]
             raise ValueError(f"has no column {shown(wanted)}. {suggestion(wanted, names)}")
+    columns = [each for each in columns if each is values or each.has_numbers]
     others = [each for each in columns if each is not values]
     if len(columns) == 1:
+        if columns[0].holds(along):
+            raise ValueError(f"has the column {shown(columns[0].header)}, but no column of values")
         return None, columns[0]
     axis = next((each for each in others if each.holds(along)), None)
     if values is None:
         others = [each for each in others if each is not axis]
         matching = [each for each in others if each.holds(dimension)]
         if len(matching) != 1 and len(columns) > 2:
-            names = ", ".join(
+            listed = ", ".join(
                 shown(each.header) if each.header else str(index + 1) for index, each in enumerate(columns)
             )
             raise ValueError(
-                f"has {len(columns)} columns ({names}). Choose the values with column = its name or number"
+                f"has {len(columns)} columns ({listed}). Choose the values with column = its name or number"
             )
         values = matching[0] if len(matching) == 1 else others[-1]
     if axis is None:
@@ -227,8 +231,10 @@ def _without_repeated_end(values: list[float], repeated: bool | None) -> list[fl
 
 def _fractions(column: Column, unit: str | None, key: str, reader: Reader) -> Any:
     times, relative = column.in_units(FRACTION, unit)
-    for line, (first, second) in zip(column.lines[1:], pairwise(times), strict=True):
-        if not first < second < math.inf:
+    for index, (line, second) in enumerate(zip(column.lines, times, strict=True)):
+        if not math.isfinite(second):
+            raise ValueError(f"line {line}: the time must be finite")
+        if index and (first := times[index - 1]) >= second:
             raise ValueError(f"line {line}: times must rise, but {second:g} follows {first:g}")
     frequency, span = reader.frequencies.get("modulation"), times[-1] - times[0]
     if not (unit or column.has_units) and len(times) > 1:

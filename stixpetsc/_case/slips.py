@@ -31,10 +31,12 @@ def _add_unit(value: float, unit: str, usual: str) -> str:
 
 
 def _looks_like_radians(angle: float) -> bool:
-    """A multiple of 5 degrees, given in radians to three or more figures."""
-    fives = math.degrees(angle) / 5
-    rounded = abs(angle * 10 - round(angle * 10)) < 1e-9 or abs(angle * 4 - round(angle * 4)) < 1e-9
-    return not rounded and 0 < abs(round(fives)) <= 72 and abs(math.radians(5 * round(fives)) - angle) < 6e-4
+    """A round number of degrees, given in radians to two decimals or more."""
+    if abs(angle) > 7 or angle == round(angle, 1):
+        return False
+    step, tolerance = (15, 5e-3) if angle == round(angle, 2) else (5, 6e-4)
+    degrees = step * round(math.degrees(angle) / step)
+    return 0 < abs(degrees) <= 360 and abs(math.radians(degrees) - angle) < tolerance
 
 
 def _angle(key: str, angle: float, swing: bool = False) -> Iterator[str]:
@@ -74,11 +76,13 @@ def _stack(case: Case) -> Iterator[str]:
 
 def _sizes(case: Case) -> Iterator[str]:
     wavelength = SPEED_OF_LIGHT / case.wave.frequency
-    lengths = {f"stixel.size_{axis}": (getattr(case.stixel, f"size_{axis}"), 20) for axis in "xy"}
+    lengths: dict[str, tuple[float | None, float]] = {
+        f"stixel.size_{axis}": (getattr(case.stixel, f"size_{axis}"), 20) for axis in "xy"
+    }
     for side in ("below", "above"):
         for index, layer in enumerate(getattr(case.stack, side)):
             # Wafers that are thousands of wavelengths thick are usual in optics, but they are millimetres thick.
-            limit = max(2, 0.03 / wavelength)
+            limit = min(max(0.5, 0.1 / wavelength), max(20, 0.03 / wavelength))
             lengths[f"stack.{side}[{index}].thickness"] = (layer.thickness, limit)
     for key, (length, limit) in lengths.items():
         if length is not None and length > limit * wavelength:
@@ -154,7 +158,7 @@ def _waveform(waveform: object, key: str) -> Iterator[str]:
 
 
 def _magnitudes(case: Case) -> Iterator[str]:
-    """A reactance that is a million times off that of free space, where even a DC block or a choke is not."""
+    """Reactances that are absurdly far from that of free space. A lumped DC block or choke may be large."""
     angular = 2 * math.pi * case.wave.frequency
     natural = {
         "capacitance": (1 / (angular * _FREE_SPACE_IMPEDANCE), "F", "pF"),
@@ -162,6 +166,9 @@ def _magnitudes(case: Case) -> Iterator[str]:
     }
     for index, region in enumerate(case.sheet):
         for name, (scale, unit, usual) in natural.items():
+            key = f"sheet[{index}].{name}"
             largest = max((level for level in _levels(getattr(region, name)) if level < math.inf), default=0)
-            if largest > max(1e6 * scale, 1e-4):
-                yield f"sheet[{index}].{name}: reaches {largest:g} {unit}. {_add_unit(largest, unit, usual)}"
+            if 0 < largest < 1e-8 * scale:
+                yield f"{key}: is at most {largest:g} {unit}. Was a value in {unit} also given a unit such as {usual}?"
+            if largest > max(1e6 * scale, 1e-4 if region.lumped else 0):
+                yield f"{key}: reaches {largest:g} {unit}. {_add_unit(largest, unit, usual)}"

@@ -138,13 +138,15 @@ def _probe(document: CaseDocument, entries: list[tuple[KeyPath, Any]], reader: R
             reader.problems += [f"sweep.{problem}" for problem in error.problems]
     probe = Reader(document.directory)
     CASE.read(document.data, "", probe)
-    # No value of any axis mends an unknown key, unless it is inside a swept value. Other faults are left to the points.
+    # No value of any axis mends these faults. Others are left to the points, of which some may be sound.
     keys = [join_key(path) for path, _ in entries]
     for problem in probe.problems:
         place, _, message = problem.partition(": ")
-        if message.startswith("unknown key"):
-            on_axis = any(key == place or key.startswith((f"{place}.", f"{place}[")) for key in keys)
-            reader.problems.append(f"sweep.{problem}" if on_axis else problem)
+        on_axis = any(key == place or key.startswith((f"{place}.", f"{place}[")) for key in keys)
+        if on_axis and message.startswith("unknown key"):
+            reader.problems.append(f"sweep.{problem}")
+        elif not on_axis and message.startswith(("unknown", "expected", "is missing")):
+            reader.problems.append(problem)
     return probe
 
 
@@ -240,7 +242,7 @@ def _range(table: Mapping[Any, Any], quantity: Quantity, whole: bool, room: int,
     if len(relatives) > 1:
         if not all(_is_fixed(relative, reader) for relative in relatives):
             return reader.fault(key, "mixes units that depend on a swept or missing frequency with ones that do not")
-        ends, relatives = {name: (reader.absolute(*end, key), None) for name, end in ends.items()}, {None}
+        ends, relatives = {name: (reader.absolute(end[0], end[1], key), None) for name, end in ends.items()}, {None}
     start, stop, relative = ends["start"][0], ends["stop"][0], relatives.pop()
     if not math.isfinite(stop - start):
         return reader.fault(key, "the range is too wide")

@@ -72,18 +72,13 @@ def decode(data: bytes) -> str:
         if encoding:
             raise ValueError(f"is cut short, or is not text: it fails as {encoding} at byte {error.start}") from error
         page = next((name for name, signs in _CODE_PAGES.items() if re.search(signs, data)), "cp1252")
-        text = "".join(_decode_line(line, page) for line in data.splitlines(keepends=True))
+        # A file that was edited on two systems mixes encodings, so what is valid UTF-8 stays so.
+        strays = {0xDC00 + byte: bytes([byte]).decode(page, errors="replace") for byte in range(128, 256)}
+        text = data.decode(errors="surrogateescape").translate(strays)
     text = re.sub("\r*\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\0\x1a")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
         raise ValueError("is not a text file")
     return text
-
-
-def _decode_line(line: bytes, page: str) -> str:
-    try:
-        return line.decode()  # A file that was edited on two systems mixes encodings.
-    except UnicodeDecodeError:
-        return line.removeprefix(codecs.BOM_UTF8).decode(page, errors="replace")
 
 
 def _similar_file(path: Path) -> str:

@@ -15,6 +15,7 @@ from .units import could_be_thousands, is_unit, split_quantity, tidy
 
 _Row = tuple[int, list[str]]
 _MISSING = re.compile(r"nan|n/?a|null|none|#.*[!?]|#n/a|--?|\?", re.I)
+_TEXT_MARKS = re.compile(r"""^=?["']|["']$""")
 _MOST_COLUMNS = 256
 
 
@@ -48,7 +49,7 @@ def read_columns(text: str, decimal: str | None = None) -> tuple[Column, ...]:
         if len(used) == 1 and line == '""' and number > body[0][0] - 2 + (not any(headers)):
             raise ValueError(f"line {number}: expected a number, but got an empty cell")
     if delimiter == "," and len(used) > 1 and decimal is None and not any(headers):
-        _check_commas(body, len(used))
+        _check_commas(body)
     decimal = decimal or _decimal_mark(columns, numbers, delimiter)
     return tuple(Column(header, numbers, cells, decimal) for header, cells in zip(headers, columns, strict=True))
 
@@ -104,7 +105,7 @@ def _cells(line: str, delimiter: str, number: int, width: int = 0) -> list[str]:
     if any(cells[_MOST_COLUMNS:]):
         raise ValueError(f"line {number} has more than {_MOST_COLUMNS} cells. Put one sample on each line")
     # Spreadsheets mark a number that is stored as text with an apostrophe, or as ="1.5".
-    return [re.sub(r"""^=?["']|["']$""", "", tidy(cell)) for cell in cells[:_MOST_COLUMNS]]
+    return [_TEXT_MARKS.sub("", tidy(cell)) for cell in cells[:_MOST_COLUMNS]]
 
 
 def _headers(above: list[_Row], used: list[int], numeric: list[bool]) -> list[str]:
@@ -140,12 +141,12 @@ def _check_first_row(skipped: list[_Row], used: list[int]) -> None:
         raise ValueError(f"line {skipped[-1][0]}: expected a number, but got {shown(damaged)}")
 
 
-def _check_commas(body: list[_Row], width: int) -> None:
+def _check_commas(body: list[_Row]) -> None:
     """Decimal commas in a comma-separated file split numbers in two."""
-    counts = Counter(len([cell for cell in cells if cell]) for _, cells in body)
-    usual = counts.most_common(1)[0][0]
-    if usual < width:
-        line = next(number for number, cells in body if len([cell for cell in cells if cell]) > usual)
+    counts = [sum(map(bool, cells)) for _, cells in body]
+    usual = Counter(counts).most_common(1)[0][0]
+    if max(counts) > usual:
+        line = body[counts.index(max(counts))][0]
         raise ValueError(f"line {line} has more cells than the others. With decimal commas, separate cells with ;")
     if all(re.fullmatch(r"([+-]?\d+,\d+(e[+-]?\d+)?,+)+", ",".join([*cells, ""]), re.I) for _, cells in body):
         raise ValueError(
@@ -156,6 +157,8 @@ def _check_commas(body: list[_Row], width: int) -> None:
 
 def _decimal_mark(columns: list[tuple[str, ...]], lines: tuple[int, ...], delimiter: str) -> str | None:
     """The mark that some number leaves no doubt about. None leaves each number to speak for itself."""
+    if not any("," in cell for cells in columns for cell in cells):
+        return None
     numbers = [
         (line, parts[0])
         for cells in columns

@@ -18,6 +18,7 @@ _PREFIX_NAMES = {"f": "femto", "p": "pico", "n": "nano", "u": "micro", "m": "mil
 _PREFIX_NAMES |= {"k": "kilo", "M": "mega", "G": "giga", "T": "tera"}
 _DIGITS = r"[0-9](?:[0-9.,'_]| (?=[0-9]{3}(?![0-9])))*|[.,][0-9]+"
 _QUANTITY = re.compile(rf"([+-]?) ?(?:({_DIGITS})(e[+-]?[0-9]{{1,9}})?|(inf(?:inity)?\b|∞))\s*(.*)", re.I | re.S)
+_PLAIN_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]*)?([eE][+-]?[0-9]{1,3})?")
 _LOOKALIKES = str.maketrans(
     {"º": "°", "˚": "°", "\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "’": "'"}
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
@@ -112,6 +113,8 @@ def could_be_thousands(number: str, mark: str) -> bool:
 
 def read_number(number: str, decimal: str | None = None) -> Decimal:
     """The value of a number from `split_quantity`. `decimal` is the decimal mark, if known. Raises ValueError."""
+    if decimal != "," and _PLAIN_NUMBER.fullmatch(number):
+        return _DECIMAL.create_decimal(number)
     digits = re.sub("[ '_]", "", number)
     if decimal is None:
         if could_be_thousands(digits, ","):

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from stixpetsc._case import limits
 from stixpetsc._case.waveforms import CapacitanceCurve, Table
@@ -155,3 +157,27 @@ def test_capacitance_curves(load, write, content):
 def test_a_curve_has_one_capacitance_at_each_voltage(faults, write):
     write("cv.csv", "V,C\n0,2\n1,1\n1,3\n")
     assert "1 V appears twice" in faults({C: {"waveform": "varactor", "law": {"file": "cv.csv"}, "bias": 1}})
+
+
+SCRAPS = ["0", "1", "1,5", "2.5", "1e-12", "pF", "(us)", "inf", "nan", "sep=", *"tC,,;\t \n\n\n|\"'#%-"]
+
+
+def test_any_text_is_read_or_refused(load, write):
+    uses = [
+        {C: {"waveform": "table", "file": "any.csv"}},
+        {C: {"waveform": "varactor", "law": "any.csv", "bias": 1}},
+        {"sheet[0].mask": "any.csv"},
+    ]
+
+    @settings(derandomize=True, max_examples=200, deadline=None)
+    @given(st.lists(st.sampled_from(SCRAPS), max_size=14).map("".join))
+    @example("1,\n,2\n")
+    def check(text):
+        write("any.csv", text)
+        for overrides in uses:
+            try:
+                load(overrides)
+            except CaseError as error:
+                assert all(problem.startswith("sheet[0].") for problem in error.problems)
+
+    check()

@@ -51,8 +51,8 @@ class Lattice:
             direction=-1 if modulation and modulation.direction == "-x" else 1,
             size_x=size_x * wavenumber,
             size_y=size_y * wavenumber,
-            kx0=sine * azimuth[0],
-            ky0=sine * azimuth[1],
+            kx0=float(_snap_to_zero(np.array(sine * azimuth[0]))),
+            ky0=float(_snap_to_zero(np.array(sine * azimuth[1]))),
             azimuth=azimuth,
         )
 

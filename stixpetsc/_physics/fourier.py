@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.fft import next_fast_len, rfft
+from scipy.fft import fft, next_fast_len
 
 # With at least one panel per cycle of the highest harmonic, 20 nodes resolve its exponential to 1e-14.
 _NODES, _WEIGHTS = legendre.leggauss(20)
@@ -47,10 +47,10 @@ class Periodic:
         Gauss quadrature on equal panels turns the integrals into one FFT per node. A panel with a jump or a kink is
         first replaced by the polynomial that has the same moments.
         """
-        panels = next_fast_len(max(2 * count, _LEAST_PANELS), real=True)
+        panels = next_fast_len(max(count, _LEAST_PANELS))
         edges = np.arange(panels + 1) / panels
         values, error = self._sample(edges[:-1], edges[1:])
-        scale = np.abs(values).max()
+        scale = max(np.abs(values).max(), np.abs(self.samples).max())
         breaks = np.array(self.breaks, dtype=float)
         broken = np.zeros(panels, dtype=bool)
         broken[np.minimum((breaks * panels).astype(int), panels - 1)] = True
@@ -60,7 +60,7 @@ class Periodic:
         harmonic = np.arange(count)
         result = np.zeros(count, dtype=complex)
         for node, weight, column in zip(_NODES, _WEIGHTS, values.T, strict=True):
-            result += weight * rfft(column)[:count] * np.exp(-1j * np.pi * (node + 1) / panels * harmonic)
+            result += weight * fft(column)[:count] * np.exp(-1j * np.pi * (node + 1) / panels * harmonic)
         result /= 2 * panels
         # Rounding noise would hide that a smooth waveform has a narrow band.
         result[np.abs(result) < _NOISE * scale] = 0

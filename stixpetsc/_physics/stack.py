@@ -35,6 +35,13 @@ class Slab:
             return self.permittivity.real
         return np.where(frequency < 0, np.conj(self.permittivity), self.permittivity)
 
+    def decay(self, frequency: np.ndarray, k_squared: np.ndarray) -> np.ndarray:
+        """gamma in e^{-gamma |z|}. A layer's response is even in it, so one root serves for both signs of w."""
+        squared = k_squared - self.permittivity_at(frequency) * frequency**2
+        if not np.iscomplexobj(squared) and not (squared >= 0).all():
+            squared = squared.astype(complex)
+        return np.sqrt(squared) + _TINY_DECAY
+
 
 @dataclass(frozen=True)
 class LineState:
@@ -49,14 +56,20 @@ class LineState:
     decay: list[np.ndarray]
 
     @property
+    def sheet_voltage(self) -> np.ndarray:
+        """V at the sheet, safe to divide by: a short circuit gives a tiny value."""
+        voltage = self.voltage[0]
+        return voltage if voltage.all() else np.where(voltage == 0, _TINY_DECAY, voltage)
+
+    @property
     def admittance(self) -> np.ndarray:
-        """I/V at the sheet. A short circuit gives a huge finite value."""
-        return self.current[0] / _nonzero(self.voltage[0])
+        """I/V at the sheet."""
+        return self.current[0] / self.sheet_voltage
 
     @property
     def transfer(self) -> np.ndarray:
         """The voltage at the outer face for a unit voltage at the sheet."""
-        return self.voltage[-1] * self.decay[-1] / _nonzero(self.voltage[0])
+        return self.voltage[-1] * self.decay[-1] / self.sheet_voltage
 
 
 @dataclass(frozen=True)
@@ -163,12 +176,7 @@ def step_inward(
     current: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(V, I) a `distance` nearer the sheet, times the returned factor e^{-gamma distance}."""
-    permittivity = slab.permittivity_at(frequency)
-    squared = k_squared - permittivity * frequency**2
-    if not np.iscomplexobj(squared) and not (squared >= 0).all():
-        squared = squared.astype(complex)
-    # The result is even in gamma, so the principal root serves for both signs of w.
-    gamma = np.sqrt(squared) + _TINY_DECAY
+    permittivity, gamma = slab.permittivity_at(frequency), slab.decay(frequency, k_squared)
     loss = np.expm1(-gamma * distance)
     sinh = -0.5 * loss * (loss + 2)
     cosh = 1 - sinh
@@ -176,7 +184,3 @@ def step_inward(
     series = np.stack([sinh_over_gamma, sinh_times_gamma / permittivity])
     shunt = np.stack([sinh_times_gamma, sinh_over_gamma * permittivity])
     return cosh * voltage + series * current, shunt * voltage + cosh * current, loss + 1
-
-
-def _nonzero(voltage: np.ndarray) -> np.ndarray:
-    return voltage if voltage.all() else np.where(voltage == 0, _TINY_DECAY, voltage)

@@ -1,0 +1,62 @@
+"""Failures that start on one rank must end on all of them, or the rest wait for ever."""
+
+from __future__ import annotations
+
+import pickle
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from .._errors import StixpetscError
+from .runtime import mpi
+
+_Value = TypeVar("_Value")
+
+
+@contextmanager
+def agreed(comm: Any) -> Iterator[None]:
+    """Collective. If the body, which must not communicate, raises on any rank, every rank raises the first error."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    rank, ranks = comm.Get_rank(), comm.Get_size()
+    first = comm.allreduce(ranks if failure is None else rank, op=mpi().MIN)
+    if first == ranks:
+        return
+    shared = comm.bcast(_portable(failure) if rank == first else None, root=first)
+    error = failure if rank == first and failure is not None else shared
+    error.raised_on_all_ranks = True
+    raise error
+
+
+def on_root(comm: Any, work: Callable[[], _Value]) -> _Value:
+    """Collective. Run `work` on rank 0, and give every rank its value or its error."""
+    value = None
+    with agreed(comm):
+        if comm.Get_rank() == 0:
+            value = work()
+    return comm.bcast(value)
+
+
+@contextmanager
+def abort_on_lone_failure(comm: Any) -> Iterator[None]:
+    """End the job if the body raises something that the other ranks cannot know of."""
+    try:
+        yield
+    except Exception as error:
+        if comm.Get_size() > 1 and not (isinstance(error, StixpetscError) or hasattr(error, "raised_on_all_ranks")):
+            print(f"stixpetsc: rank {comm.Get_rank()} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
+            comm.Abort(1)
+        raise
+
+
+def _portable(error: Exception | None) -> Exception | None:
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error

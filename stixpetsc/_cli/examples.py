@@ -2,12 +2,28 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 from pathlib import Path
 
-from stixpetsc._errors import FileError, InstallationError
+from .._errors import FileError, InstallationError
+from .console import Console
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "directory", nargs="?", default="examples", metavar="DIR", help="where to put them (default: examples)"
+    )
+
+
+def execute(args: argparse.Namespace, console: Console) -> int:
+    written = copy_examples(args.directory)
+    for path in written:
+        console.print(str(path))
+    console.note(f"copied {len(written)} files to {args.directory}; any that were there already are unchanged")
+    return 0
 
 
 def examples_folder() -> Path:

@@ -1,0 +1,87 @@
+"""Splits a command line into our flags and PETSc's options."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._errors import StixpetscError
+from .console import Console
+
+_PETSC_OPTION = re.compile(r"-(?!inf$|infinity$)[A-Za-z]")
+
+
+class UsageError(StixpetscError):
+    """The command line cannot be understood."""
+
+
+class Parser(argparse.ArgumentParser):
+    """Prints through the console, raises instead of exiting, and takes no abbreviations."""
+
+    def __init__(self, console: Console, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._console = console
+        # So that "-3mm" is a value. By default only a bare number may start with a dash.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}\nSee `{self.prog} --help`.")
+
+    def print_help(self, file: Any = None) -> None:
+        self._console.print(self.format_help().rstrip())
+
+    @property
+    def flags(self) -> dict[str, argparse.Action]:
+        return self._option_string_actions
+
+
+def parse(parser: Parser, words: Sequence[str], *, with_petsc: bool) -> tuple[argparse.Namespace, list[str]]:
+    """Our arguments, and the words for PETSc. Raises UsageError."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    rest = list(words)
+    while rest:
+        word = rest.pop(0)
+        flag = word.partition("=")[0]
+        if word == "--":
+            ours += [word, *rest]
+            break
+        if flag in parser.flags:
+            takes_one = parser.flags[flag].nargs is None and flag == word
+            dashed_value = takes_one and rest and rest[0].startswith("-") and not _is_option(rest[0])
+            ours.append(f"{word}={rest.pop(0)}" if dashed_value else word)
+        elif word == "-help" and not with_petsc:
+            ours.append("--help")
+        elif not _is_option(word):
+            ours.append(word)
+        elif word.startswith("--") or not with_petsc or (f"-{flag}" in parser.flags and flag != "-help"):
+            near = difflib.get_close_matches(f"--{flag.lstrip('-')}", parser.flags, 1, 0.7)
+            parser.error(f"unknown option {flag}.{_hint(flag, near, with_petsc)}")
+        else:
+            theirs += word.split("=", 1)  # PETSc itself would take "-ksp_type=cg" for a name, and ignore it.
+            # In `-ksp_monitor case.toml`, the case is not the option's value.
+            if flag == word and rest and not _is_option(rest[0]) and not rest[0].lower().endswith(".toml"):
+                theirs.append(rest.pop(0))
+    return parser.parse_args(ours), theirs
+
+
+def _is_option(word: str) -> bool:
+    return word.startswith("--") or bool(_PETSC_OPTION.match(word))
+
+
+def _hint(flag: str, near: list[str], with_petsc: bool) -> str:
+    if near:
+        return f" Did you mean {near[0]}?"
+    if "_" in flag:
+        return f" PETSc's options have one dash: {flag[1:]}." if with_petsc else " This command does not use PETSc."
+    return ""
+
+
+def positive_integer(text: str) -> int:
+    """An argparse type."""
+    if not (text.isdecimal() and 0 < int(text) < 2**31):
+        raise argparse.ArgumentTypeError(f"expected a whole number above 0, but got {text!r}")
+    return int(text)

@@ -29,15 +29,17 @@ class ShellContext:
 class Operator(ShellContext):
     """Eq. (10). Building and applying it are collective. `symbol` is that of Eq. (11) over M N."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, tolerance: float) -> None:
+    def __init__(self, sheet: Sheet, layout: Layout, tolerance: float, symbol: np.ndarray | None = None) -> None:
         super().__init__(layout, sheet.mesh.unknowns)
         self.sheet = sheet
         self.frequencies = sheet.frequencies[layout.start : layout.stop]
         with layout.profile.phase("symbol"):
-            self.symbol = Symbol(sheet.mesh, sheet.medium, sheet.frequencies).evaluate(
-                layout.harmonics, self.frequencies
-            )
-            self.symbol *= 1 / sheet.mesh.cells
+            if symbol is None:
+                symbol = Symbol(sheet.mesh, sheet.medium, sheet.frequencies).evaluate(
+                    layout.harmonics, self.frequencies
+                )
+                symbol *= 1 / sheet.mesh.cells
+            self.symbol = symbol
         with layout.profile.phase("operator_setup"):
             self.transform = FloquetTransform(sheet.mesh, layout.harmonics)
             self.coupling = Coupling.of(sheet, layout, tolerance)

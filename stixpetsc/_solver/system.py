@@ -49,7 +49,7 @@ class System:
             ports = on_root(comm, lambda: planned_ports(self._sheet))
             # A communicator of our own keeps our messages apart from the caller's.
             self._layout = Layout(comm.Dup(), case.grid.harmonics, profile)
-            self._operator = Operator(self._sheet, self._layout, case.solver.tolerance)
+            self._operator = Operator(self._sheet, self._layout, case.solver.tolerance, self._known_symbol())
             self._preconditioner = build_preconditioner(self._operator, ports)
             self._krylov = Krylov(self._operator, self._preconditioner, case.solver)
             self._excite(Incidence.of(case))
@@ -105,6 +105,10 @@ class System:
 
     def __exit__(self, *exception: object) -> None:
         self.destroy()
+
+    def _known_symbol(self) -> np.ndarray | None:
+        """A sweep overrides this to hand over an earlier operator's symbol, if it fits `_sheet`."""
+        return None
 
     def _excite(self, incidence: Incidence) -> None:
         """Make `incidence` the right-hand side."""

@@ -16,6 +16,7 @@ from ._case.waveforms import (
     Varactor,
 )
 from ._errors import CaseError, ConvergenceError, FileError, InstallationError, StixpetscError
+from ._results.fields import fields, surface_current
 from ._results.orders import Order
 from ._results.result import Balance, Result
 from ._solver.system import System, solve
@@ -52,6 +53,8 @@ __all__ = [
     "Varactor",
     "Wave",
     "case_from_dict",
+    "fields",
     "load_case",
     "solve",
+    "surface_current",
 ]

@@ -17,6 +17,7 @@ from .._discretisation.sheet import Sheet, discretise
 from .._errors import CaseError, ConvergenceError
 from .._physics.waves import Incidence, to_axes
 from .._results.currents import Currents
+from .._results.resolution import coarse_grid_warnings
 from .._results.result import Result
 from .collective import abort_on_lone_failure, agreed, on_root
 from .krylov import Krylov, Outcome, Watcher
@@ -136,6 +137,7 @@ class System:
         currents, profile = self._currents(outcome.values), self._layout.profile
         with self._running("outputs"):
             table, balance = measure(self._operator, currents, self._incidence)
+            coarse = coarse_grid_warnings(self.case, currents, modulated=bool(self._sheet.modulated_loads))
         if not (np.isfinite(table["amplitude"]).all() and math.isfinite(balance.error)):
             raise ConvergenceError("the outgoing waves are not finite", outcome.iterations, outcome.residual)
         seconds = {"setup": self._setup_seconds} | {name: profile.seconds[name] for name in ("solve", "outputs")}
@@ -151,7 +153,7 @@ class System:
             coupling=self._operator.coupling.form,
             seconds=self._largest(seconds),
             profile=self._largest(profile.summary()),
-            warnings=tuple(likely_slips(self.case)),
+            warnings=(*likely_slips(self.case), *coarse),
             versions=versions(),
             _table=table,
             _read_currents=lambda: currents,

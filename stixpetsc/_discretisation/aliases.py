@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev
 from scipy.linalg import eigh_tridiagonal
 
 TOLERANCE = 1e-11
+_ERROR_CONSTANT = 30.0  # measured: the errors are about this times ellipse^-points
 _PANEL_GROWTH = 4
 _PANEL_CONVERGENCE = 3.0  # the Bernstein ellipse of [A, 4A] through zero
 
@@ -96,7 +97,7 @@ def chebyshev_cardinal(points: np.ndarray, count: int) -> np.ndarray:
 
 def points_needed(ellipse: float, tolerance: float) -> int:
     """How many Chebyshev nodes interpolate a function that is analytic within this Bernstein ellipse."""
-    return max(1, math.ceil(-math.log(tolerance) / math.log(ellipse)))
+    return max(1, math.ceil(math.log(_ERROR_CONSTANT / tolerance) / math.log(ellipse)))
 
 
 def ellipse_through(distance: float) -> float:

@@ -85,7 +85,7 @@ class Symbol:
             loss = self._blocks(1j * flat.imag, steps).reshape(-1, self._nodes.size, residue.size, self._mesh.cells)
             blocks = np.concatenate([blocks, loss.transpose(2, 1, 0, 3).reshape(blocks.shape)], axis=1)
             weights = np.concatenate([weights, -2 * (frequency.T < 0)[..., None] * weights], axis=2)
-        np.matmul(weights, blocks.view(float), out=out.view(float).transpose(1, 0, 2))
+        np.matmul(weights, np.ascontiguousarray(blocks).view(float), out=out.view(float).transpose(1, 0, 2))
 
         by_entry = out.reshape(*out.shape[:2], -1, self._mesh.cells)
         for alias, bins in direct:

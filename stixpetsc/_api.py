@@ -19,7 +19,11 @@ from ._errors import CaseError, ConvergenceError, FileError, InstallationError, 
 from ._results.fields import fields, surface_current
 from ._results.orders import Order
 from ._results.result import Balance, Result
+from ._results.result_file import load_result
 from ._solver.system import System, solve
+from ._studies.checkpoint import SolveStopped, solve_with_checkpoint
+from ._studies.converge import Convergence, OutOfReachError, converge
+from ._studies.verify import Verification, error_energy, verify
 
 __all__ = [
     "Balance",
@@ -27,6 +31,7 @@ __all__ = [
     "Case",
     "CaseError",
     "Coding",
+    "Convergence",
     "ConvergenceError",
     "FileError",
     "Grid",
@@ -36,12 +41,14 @@ __all__ = [
     "Layer",
     "Modulation",
     "Order",
+    "OutOfReachError",
     "ReflectionPhase",
     "Region",
     "ResonantSine",
     "Result",
     "SawtoothPhase",
     "Sine",
+    "SolveStopped",
     "Solver",
     "Stack",
     "Steps",
@@ -51,10 +58,16 @@ __all__ = [
     "System",
     "Table",
     "Varactor",
+    "Verification",
     "Wave",
     "case_from_dict",
+    "converge",
+    "error_energy",
     "fields",
     "load_case",
+    "load_result",
     "solve",
+    "solve_with_checkpoint",
     "surface_current",
+    "verify",
 ]

@@ -1,0 +1,131 @@
+"""The solves of a convergence study: each grid once, from the best guess so far, and within the limits."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import psutil
+
+from .._case.model import Case, Grid
+from .._results.result import Result
+from .._solver.collective import abort_on_lone_failure, agreed
+from .._solver.memory import estimate_memory
+from .._solver.runtime import mpi
+from .._solver.system import System
+from .converge_guess import carried_over
+from .converge_limit import cost
+
+# The estimate of a solve's memory is good to about 30%.
+_USABLE_MEMORY = 0.7
+
+
+class LimitReached(Exception):
+    """Raised on every rank, with the reason."""
+
+    raised_on_all_ranks = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """One solve of a convergence study, with the power of its strongest order."""
+
+    grid: Grid
+    unknowns: int
+    iterations: int
+    seconds: float
+    strongest_power: float
+
+
+class Solves:
+    """Every call is collective. `max_memory` is in bytes per rank, and by default most of what is free."""
+
+    def __init__(
+        self,
+        case: Case,
+        comm: Any,
+        max_unknowns: int | None,
+        max_memory: float | None,
+        time_limit: float | None,
+        progress: Callable[[Trial], object] | None,
+    ) -> None:
+        self._case, self._comm, self._progress = case, comm, progress
+        self._max_unknowns, self._time_limit = max_unknowns or math.inf, time_limit or math.inf
+        self._max_memory = max_memory or _USABLE_MEMORY * _free_memory_per_rank(comm)
+        self._start = time.perf_counter()
+        self.tables: dict[Grid, np.ndarray] = {}
+        self.history: list[Trial] = []
+        self.largest: Result | None = None
+
+    def obstacle(self, grid: Grid) -> str | None:
+        """Why a grid is too large, if it is. Not collective, but alike on every rank."""
+        # Until a solve shows how many rooftops carry current, count one per cell.
+        unknowns = cost(grid) * (self.largest.unknowns / cost(self.largest.case.grid) if self.largest else 1)
+        if unknowns > self._max_unknowns:
+            return f"{described(grid)} has about {unknowns:,.0f} unknowns, and the limit is {self._max_unknowns:,}"
+        # No estimate can be below the solution's own size, and a grid beyond that is too large even to lay out.
+        needed = 16 * unknowns / self._comm.Get_size()
+        if needed <= self._max_memory:
+            needed = estimate_memory(replace(self._case, grid=grid), self._comm.Get_size())
+        if needed > self._max_memory:
+            return (
+                f"{described(grid)} needs {needed / 1e9:.3g} GB per rank or more, and the limit is "
+                f"{self._max_memory / 1e9:.3g} GB"
+            )
+        return None
+
+    def solve(self, grid: Grid) -> None:
+        """Add the grid's orders to `tables`. Raises LimitReached, CaseError or ConvergenceError."""
+        if grid in self.tables:
+            return
+        if obstacle := self.obstacle(grid):
+            raise LimitReached(obstacle)
+        began, late = self._elapsed(), f"the time limit of {self._time_limit:g} s leaves no room for {described(grid)}"
+        if began > self._time_limit:
+            raise LimitReached(late)
+        with System(replace(self._case, grid=grid), comm=self._comm) as system:
+            watcher = None if self._time_limit == math.inf else lambda *_: self._elapsed() > self._time_limit
+            outcome = system._iterate(self._guess(system), watcher)
+            if outcome.reason == "stopped" and not outcome.residual <= self._case.solver.tolerance:
+                raise LimitReached(late)
+            result = system._finish(outcome)
+        self.tables[grid] = result._table
+        if self.largest is None or cost(grid) > cost(self.largest.case.grid):
+            self.largest = result
+        trial = Trial(
+            grid=grid,
+            unknowns=result.unknowns,
+            iterations=result.iterations,
+            seconds=self._elapsed() - began,
+            strongest_power=result.strongest(1)[0].power,
+        )
+        self.history.append(trial)
+        with agreed(self._comm):
+            if self._progress is not None:
+                self._progress(trial)
+
+    def _guess(self, system: System) -> np.ndarray | None:
+        if self.largest is None:
+            return None
+        with abort_on_lone_failure(self._comm):
+            count = self.largest.case.grid.harmonics
+            return carried_over(self.largest._currents, count, system._sheet.mesh, system._layout)
+
+    def _elapsed(self) -> float:
+        """By rank 0's clock, so that all ranks decide alike."""
+        return float(self._comm.bcast(time.perf_counter() - self._start))
+
+
+def described(grid: Grid) -> str:
+    return f"nx = {grid.nx:,}, ny = {grid.ny:,}, harmonics = {grid.harmonics:,}"
+
+
+def _free_memory_per_rank(comm: Any) -> float:
+    node = comm.Split_type(mpi().COMM_TYPE_SHARED)
+    share = psutil.virtual_memory().available / node.Get_size() + psutil.Process().memory_info().rss
+    node.Free()
+    return float(comm.allreduce(share, op=mpi().MIN))

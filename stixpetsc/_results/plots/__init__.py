@@ -1,0 +1,1 @@
+"""Pictures of results. They are drawn on Figure objects, with no pyplot state and no display."""

@@ -13,7 +13,7 @@ from .._errors import CaseError
 from .shapes import UNPAINTED, Shape, cell_centres, paint
 
 _BARE, _METAL = -1, -2
-_POLYGON_SAMPLES = 512
+_POLYGON_SAMPLES = 256
 _SAME_EDGE = 1e-6
 _LARGEST_SUGGESTION = 1024
 # The tip of a sharp corner breaks into specks on any grid. They are not features.
@@ -106,7 +106,8 @@ class _Drawing:
 
     def _cuts_along(self, axis: int) -> np.ndarray:
         edges = [(shape.straight_edges(axis) + 0.5) % 1 for shape in self._shapes]
-        even = np.linspace(0, 1, _POLYGON_SAMPLES + 1 if self._slanted else 2)
+        samples = max(_POLYGON_SAMPLES, 2 * (self._case.grid.nx, self._case.grid.ny)[axis])
+        even = np.linspace(0, 1, samples + 1 if self._slanted else 2)
         cuts = np.unique(np.concatenate([even, *edges]))
         cuts = cuts[np.concatenate([[True], np.diff(cuts) > _SAME_EDGE])]
         cuts[-1] = 1

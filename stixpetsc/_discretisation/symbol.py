@@ -7,12 +7,15 @@ import itertools
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from .._errors import CaseError
 from .._physics.stack import Medium
 from .aliases import TOLERANCE, AliasRule, Axis, chebyshev_cardinal, ellipse_through, points_needed, pulse
 from .mesh import Mesh
 
 # Beyond this many times the largest wavenumber in any layer, the Green's function is a smooth function of w^2.
 _SMOOTH_MARGIN = 2.0
+_NEAREST_SINGULARITY = 1.1
+_MOST_NEAR_ALIASES = 4096
 _CHUNK = 2**15
 # For each entry (row, column), the powers of (pulse, wavenumber) along x and y that multiply the k k^T part of the
 # Green's function. The isotropic part is on the diagonal only, with the same pulses and no wavenumber.
@@ -37,13 +40,21 @@ class Symbol:
         count = 1
         if self._half_range > 0:
             distance = (_SMOOTH_MARGIN**2 * highest - self._middle) / self._half_range
+            if any(abs(slab.permittivity) > medium.largest_index**2 * 1.001 for slab in medium.above + medium.below):
+                # A conductor's skin effect is singular close to zero frequency.
+                distance = min(distance, max(self._middle / self._half_range, _NEAREST_SINGULARITY))
             count = points_needed(ellipse_through(distance), TOLERANCE) + 1
         self._nodes = np.sqrt(self._middle + self._half_range * chebyshev.chebpts1(count))
 
         lattice, (_, nx, ny), (dx, dy) = mesh.lattice, mesh.shape, mesh.spacing
         self._x = Axis.of(dx, lattice.kx0, nx * lattice.stixels, self._smooth_beyond)
         self._y = Axis.of(dy, lattice.ky0, ny, self._smooth_beyond)
-        thinnest = min([slab.thickness for slab in medium.above + medium.below], default=np.inf)
+        if (2 * self._x.near + 1) * (2 * self._y.near + 1) > _MOST_NEAR_ALIASES:
+            raise CaseError(
+                f"grid: a cell is {max(dx, dy) * singular_within / (2 * np.pi):.3g} wavelengths wide in the densest "
+                "layer at the highest harmonic, which is far too coarse. Check the units of the stixel's size."
+            )
+        thinnest = medium.shortest_length(highest**0.5)
         self._rule_x = AliasRule(self._x, self._y, singular_within, thinnest)
         self._far = self._sum_along_y(AliasRule(self._y, self._x, singular_within, thinnest))
 

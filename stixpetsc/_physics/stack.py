@@ -102,8 +102,15 @@ class Medium:
 
     @property
     def largest_index(self) -> float:
-        """Beyond this many times |w|, k_rho is evanescent in every layer."""
-        return max([1.0] + [abs(slab.permittivity) ** 0.5 for slab in self.above + self.below])
+        """Beyond this many times |w|, no guided wave lies near the real axis of k_rho."""
+        permittivities = [slab.permittivity for slab in self.above + self.below]
+        return max([1.0] + [min(abs(value), 2 * abs(value.real)) ** 0.5 for value in permittivities])
+
+    def shortest_length(self, frequency: float) -> float:
+        """The thinnest layer or skin depth, which sets how far out in k_rho the stack's structure shows."""
+        slabs = self.above + self.below
+        depths = [1 / (frequency * abs(slab.permittivity) ** 0.5) for slab in slabs if frequency > 0]
+        return min([slab.thickness for slab in slabs] + depths, default=np.inf)
 
     def slabs(self, side: Side) -> tuple[Slab, ...]:
         return self.above if side == "above" else self.below

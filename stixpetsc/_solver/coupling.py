@@ -121,7 +121,7 @@ class _Bundle:
             for strand, span in self._strands:
                 if strand.left is not None:
                     field[:, span] *= strand.left[rows, None]
-            by_node = np.ascontiguousarray(field.T).view(float)
+            by_node = field.T.copy().view(float)
             field[:] = 0
             for targets, test, phase in self._tests:
                 tested = np.ascontiguousarray((test @ by_node).view(complex).T)

@@ -13,7 +13,7 @@ from .resonant import Resonant
 # Costs in units of one iteration's work on one unknown, as measured on the paper's cases.
 _TREE_COST_PER_CUBED_PORT = 0.6
 _RESONANT_ITERATIONS = 25
-_RESONANT_OVERHEAD = 1e5
+_ITERATIONS_PER_RESONANCE = 10
 
 
 def planned_ports(sheet: Sheet) -> list[PortSet]:
@@ -24,10 +24,9 @@ def planned_ports(sheet: Sheet) -> list[PortSet]:
     sets = choose_ports(sheet)
     if wanted == "resonant":
         return sets
-    harmonics, unknowns = sheet.frequencies.size, sheet.mesh.unknowns
     copies = [len(load.modulated_terms) for load in sheet.modulated_loads]
     tree = _TREE_COST_PER_CUBED_PORT * sum(float(np.dot(ports.counts, copies)) ** 3 for ports in sets)
-    resonant = _RESONANT_ITERATIONS + (tree + _RESONANT_OVERHEAD / harmonics) / unknowns
+    resonant = _RESONANT_ITERATIONS + tree / sheet.mesh.unknowns
     return sets if resonant < _lti_iterations(sheet) else []
 
 
@@ -62,4 +61,4 @@ def _lti_iterations(sheet: Sheet) -> float:
     )
     gain = np.reshape(swing, (-1, 1)) / np.maximum(blocks, 1e-300)
     series = np.log(sheet.case.solver.tolerance) / np.log(np.clip(gain.max(), 1e-3, 0.7) / 1.5)
-    return float(series + (gain > 1).sum() * count / sampled.size)
+    return float(series + _ITERATIONS_PER_RESONANCE * (gain > 1).sum() * count / sampled.size)

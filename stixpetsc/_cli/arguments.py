@@ -12,6 +12,10 @@ from .._errors import StixpetscError
 from .console import Console
 
 _PETSC_OPTION = re.compile(r"-(?!inf$|infinity$)[A-Za-z]")
+_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1, "ms": 1e-3}
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e-?\d+)?"
+_TIME_PART = re.compile(rf"({_NUMBER}) *(d(?:ays?)?|h(?:(?:ou)?rs?)?|ms|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?) *")
+_SLURM_TIME = re.compile(r"\d+-\d+(:\d+){0,2}|\d+(:\d+){1,2}")
 
 
 class UsageError(StixpetscError):
@@ -85,3 +89,18 @@ def positive_integer(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < 2**31):
         raise argparse.ArgumentTypeError(f"expected a whole number above 0, but got {text!r}")
     return int(text)
+
+
+def duration(text: str) -> float:
+    """An argparse type: the seconds in "90", "2h", "1h 30min", or Slurm's "MM:SS", "HH:MM:SS" and "D-HH:MM:SS"."""
+    written = text.strip().lower()
+    if re.fullmatch(_NUMBER, written):
+        return float(written)
+    if _SLURM_TIME.fullmatch(written):
+        fields = re.split("[-:]", written)
+        units = "dhms" if "-" in written else "hms"[-len(fields) :]
+        return sum(float(field) * _SECONDS[unit] for field, unit in zip(fields, units, strict=False))
+    if written and not _TIME_PART.sub("", written):
+        parts = _TIME_PART.findall(written)
+        return sum(float(number) * _SECONDS[unit if unit == "ms" else unit[0]] for number, unit in parts)
+    raise argparse.ArgumentTypeError(f"expected a time such as 90s, 30min, 2h or 01:30:00, but got {text!r}")

@@ -26,6 +26,8 @@ class Console:
     """
 
     def __init__(self, *, json: bool = False, owns_process: bool = False) -> None:
+        # The interpreter's own start is all CPU time.
+        self.started = time.monotonic() - (time.process_time() if owns_process else 0)
         from .._solver.runtime import launched_ranks  # Loads NumPy.
 
         self.json = json
@@ -37,8 +39,7 @@ class Console:
         self._emitted = False
         self._warned: set[str] = set()
         self._status_width = 0
-        self._started = time.monotonic()
-        self._next_status = self._started + _QUIET_START
+        self._next_status = self.started + _QUIET_START
 
     def start_mpi(self) -> None:
         from .._solver.runtime import mpi
@@ -90,7 +91,7 @@ class Console:
         now = time.monotonic()
         if now < self._next_status or not self.root:
             return
-        elapsed = now - self._started
+        elapsed = now - self.started
         line = f"[{clock(elapsed)}] {text}"
         if sys.stderr is not None and sys.stderr.isatty():
             self._write(sys.stderr, line)

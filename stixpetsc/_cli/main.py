@@ -18,6 +18,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from .._errors import CaseError, CaseWarning, ConvergenceError, StixpetscError
+from .._studies.checkpoint_signals import listen
 from .._version import __version__
 from .arguments import Parser, UsageError, parse
 from .console import BAD_INPUT, FAILED, INTERRUPTED, NOT_CONVERGED, Console
@@ -57,6 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         _default_to_one_thread()
+        if words[:1] == ["run"] and any(word.partition("=")[0] == "--checkpoint" for word in words):
+            listen()  # A signal during the imports or the set-up then stops the solve in good order.
     console = Console(json="--json" in words, owns_process=argv is None)
     try:
         with warnings.catch_warnings():

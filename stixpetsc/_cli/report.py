@@ -78,6 +78,18 @@ def case_report(case: Case) -> str:
     return f"{printable(case.title or 'Case')}\n{labelled(rows)}"
 
 
+def shifts_report(case: Case, shifts: Sequence[float]) -> str:
+    """How far the grid moved the edges of each region, or nothing if it moved none."""
+    moved = sorted((index for index, shift in enumerate(shifts) if shift > 0), key=lambda index: -shifts[index])
+    rows = [
+        (f"sheet[{index}] {printable(case.sheet[index].name or '')}".rstrip(), metres(shifts[index]))
+        for index in moved[:STRONGEST]
+    ]
+    if len(moved) > STRONGEST:
+        rows.append((f"{len(moved) - STRONGEST} more", "no farther"))
+    return f"Edges moved by the grid, at most\n{labelled(rows)}" if rows else ""
+
+
 def result_report(result: Result, count: int = STRONGEST) -> str:
     """The case, how the solve went, the `count` strongest waves and the balance."""
     return "\n\n".join([case_report(result.case), _solve(result), _waves(result, count), _balance(result)])

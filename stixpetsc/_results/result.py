@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
@@ -93,6 +94,12 @@ class Result:
     def strongest(self, count: int = 10) -> tuple[Order, ...]:
         """The `count` orders with the most power, strongest first. Not collective."""
         return as_orders(self._table[np.argsort(-self._table["power"], kind="stable")[:count]])
+
+    def save(self, path: str | PathLike[str], overwrite: bool = False) -> None:
+        """Write an HDF5 file, whole or not at all, or raise FileError. Collective, unless the result was loaded."""
+        from .result_file import save_result  # It builds on this class.
+
+        save_result(self, path, overwrite=overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. Not collective."""

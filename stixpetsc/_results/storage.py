@@ -27,6 +27,7 @@ from .atomic import PathLike, atomic_write
 
 FORMAT_VERSION = 1
 KINDS = ("result", "checkpoint", "sweep", "scattering")
+_COMPLEX_TYPE = "_PFNC_DOUBLE_COMPLEX_TYPE"  # The name that netCDF4 and h5netcdf give it.
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -86,7 +87,10 @@ def open_file(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError) as error:
         if "truncated file" in str(error):
             raise FileError(f"{path} is truncated. Was a copy cut short, or the disk full?") from error
-        raise FileError(f"{path} is damaged: {error.args[-1] if error.args else type(error).__name__}") from error
+        cause = str(error.args[-1]) if error.args else type(error).__name__
+        if "checksum" in cause or "filter returned failure" in cause:
+            cause = "a checksum is wrong"
+        raise FileError(f"{path} is damaged: {cause}.") from error
 
 
 def file_kind(path: PathLike) -> str:
@@ -168,12 +172,34 @@ def write_array(
     `dimensions` names its axes after coordinates stored before. With none, a 1-D array is itself a coordinate.
     """
     values = np.asarray(values)
-    if values.size and values.ndim:
-        dataset = group.create_dataset(name, data=values, fletcher32=True)
-    else:
-        dataset = group.create_dataset(name, data=values)
+    dataset = create_array(group, name, values.shape, values.dtype)
+    if values.size:
+        dataset[...] = values
     label(dataset, dimensions, **attributes)
     return dataset
+
+
+def create_array(
+    group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...] | None = None
+) -> h5py.Dataset:
+    """An array of zeros with a checksum, to be filled in pieces and given to `label`."""
+    if np.dtype(dtype) == np.complex128 and _COMPLEX_TYPE not in group.file:
+        group.file[_COMPLEX_TYPE] = np.dtype(complex)  # netCDF skips variables whose type has no name.
+    if shape and all(shape):
+        return group.create_dataset(name, shape, dtype, chunks=chunks, fletcher32=True)
+    return group.create_dataset(name, shape, dtype)
+
+
+def verify_checksums(path: PathLike) -> None:
+    """Read every array of a file, a chunk at a time. Raises FileError."""
+
+    def read(name: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Dataset) and item.chunks and item.size:
+            for chunk in item.iter_chunks():
+                item[chunk]
+
+    with open_file(path) as file:
+        file.visititems(read)
 
 
 def label(dataset: h5py.Dataset, dimensions: Sequence[str] = (), **attributes: str) -> None:

@@ -92,7 +92,7 @@ class AliasRule:
 
 def chebyshev_cardinal(points: np.ndarray, count: int) -> np.ndarray:
     """[..., node]: the weights that interpolate from `count` Chebyshev nodes to `points` in [-1, 1]."""
-    return chebyshev.chebvander(points, count - 1) @ _to_chebyshev(count)
+    return chebyshev.chebvander(points, count - 1) @ to_chebyshev(count)
 
 
 def points_needed(ellipse: float, tolerance: float) -> int:
@@ -106,7 +106,8 @@ def ellipse_through(distance: float) -> float:
 
 
 @cache
-def _to_chebyshev(count: int) -> np.ndarray:
+def to_chebyshev(count: int) -> np.ndarray:
+    """[degree, node]: from values at the Chebyshev nodes to the coefficients of their interpolant."""
     scale = np.where(np.arange(count) == 0, 1, 2) / count
     return chebyshev.chebvander(chebyshev.chebpts1(count), count - 1).T * scale[:, None]
 

@@ -9,13 +9,14 @@ from numpy.polynomial import chebyshev
 
 from .._errors import CaseError
 from .._physics.stack import Medium
-from .aliases import TOLERANCE, AliasRule, Axis, chebyshev_cardinal, ellipse_through, points_needed, pulse
+from .aliases import TOLERANCE, AliasRule, Axis, chebyshev_cardinal, ellipse_through, points_needed, pulse, to_chebyshev
 from .mesh import Mesh
 
 # Beyond this many times the largest wavenumber in any layer, the Green's function is a smooth function of w^2.
 _SMOOTH_MARGIN = 2.0
 _NEAREST_SINGULARITY = 1.1
 _MOST_NEAR_ALIASES = 4096
+_TABLE_POINTS = 16  # for each e-fold of k_rho^2
 _CHUNK = 2**15
 # For each entry (row, column), the powers of (pulse, wavenumber) along x and y that multiply the k k^T part of the
 # Green's function. The isotropic part is on the diagonal only, with the same pulses and no wavenumber.
@@ -142,15 +143,7 @@ class Symbol:
         _, step_y = self._mesh.phase_steps(*self._mesh.principal_orders(np.zeros(1, dtype=int)))
         k_squared = np.add.outer(self._rule_x.wavenumbers**2, rule_y.wavenumbers**2)
         far = np.flatnonzero(~np.outer(self._rule_x.near, rule_y.near))
-        green = np.zeros((2, self._nodes.size, k_squared.size), dtype=complex if self._medium.lossy else float)
-        stride = max(1, _CHUNK // 4 // self._nodes.size)
-        for start in range(0, far.size, stride):
-            points = far[start : start + stride]
-            chosen = k_squared.ravel()[points]
-            values = 1j * self._medium.impedance(self._nodes[:, None], chosen)
-            te, tm = values if self._medium.lossy else values.real
-            green[0][:, points], green[1][:, points] = te, (tm - te) / chosen
-        isotropic, dyadic = green.reshape(2, self._nodes.size, *k_squared.shape)
+        isotropic, dyadic = self._far_green(k_squared.ravel(), far).reshape(2, self._nodes.size, *k_squared.shape)
         sums = []
         for entry in self._entries:
             along_x, along_y = _POWERS[entry]
@@ -159,6 +152,26 @@ class Symbol:
             if entry[0] == entry[1]:
                 sums[-1].append(((along_x[0], 0), isotropic @ plain.T))
         return sums
+
+    def _far_green(self, k_squared: np.ndarray, far: np.ndarray) -> np.ndarray:
+        """[isotropic/dyadic, node, point]: the parts of j w Z_t at the `far` points, and zero at the others.
+
+        They depend on k_rho alone, so a table in its logarithm spares evaluating the stack at every pair of aliases.
+        """
+        green = np.zeros((2 * self._nodes.size, k_squared.size), dtype=complex if self._medium.lossy else float)
+        logarithm = np.log(k_squared[far])
+        start = logarithm.min(initial=np.inf)
+        panel = (logarithm - start).astype(np.int16)
+        order = np.argsort(panel, kind="stable")
+        limits = np.concatenate([[0], np.cumsum(np.bincount(panel))])
+        samples = np.exp(start + np.arange(limits.size - 1)[:, None] + (chebyshev.chebpts1(_TABLE_POINTS) + 1) / 2)
+        te, tm = 1j * self._medium.impedance(self._nodes[:, None, None], samples)
+        table = np.concatenate([te, (tm - te) / samples]) @ to_chebyshev(_TABLE_POINTS).T
+        for index, (first, last) in enumerate(itertools.pairwise(limits)):
+            points = order[first:last]
+            basis = chebyshev.chebvander(2 * (logarithm[points] - start - index) - 1, _TABLE_POINTS - 1).T
+            green[:, far[points]] = (table[:, index] if self._medium.lossy else table[:, index].real.copy()) @ basis
+        return green
 
     def _far_sum(self, step_x: np.ndarray) -> np.ndarray:
         """[entry, node, residue, m, n]: the share of j x the symbol that comes from beyond the near aliases."""

@@ -142,9 +142,9 @@ class Medium:
         scale = np.sqrt(np.maximum(k_squared, frequency**2))
         scale = np.where(scale == 0, 1.0, scale)
         floor = _POLE_DISTANCE * np.stack([scale, 1 / scale])
-        size = np.abs(admittance)
-        if (size < floor).any():
-            admittance = np.where(size < floor, floor * np.exp(1j * np.angle(admittance)), admittance)
+        pole = np.abs(admittance) < floor
+        if pole.any():  # The real part is the reactive one, so moving it adds neither loss nor gain.
+            admittance = admittance + pole * (np.copysign(floor, admittance.real) - admittance.real)
         return np.stack([1j * frequency**2 / admittance[0], -1j / admittance[1]])
 
     def sheet_admittance(self, side: Side, frequency: np.ndarray, k_squared: np.ndarray) -> np.ndarray:

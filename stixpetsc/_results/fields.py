@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from .._discretisation.sheet import interpath_phase
 from .._physics.floquet import FREE_SPACE_IMPEDANCE
@@ -90,20 +91,27 @@ def _rooftop_sum(currents: Currents, samples: Samples) -> np.ndarray:
         harmonics = currents.harmonics[rows]
         values = mesh.expand(currents.values[rows] * lattice.frequency(harmonics)[:, None])
         for index, axis in enumerate(mesh.components):
-            along_x = np.zeros((nx, samples.x.size), dtype=complex)
-            for cell, weight in _basis(samples.x / lattice.size_x, nx, rooftop=axis == 0):
-                phase = interpath_phase(lattice, np.array(residue), cell // nx) * np.exp(-1j * lattice.kx0 * samples.x)
-                along_x[cell % nx, np.arange(cell.size)] += weight * phase
-            along_y = np.zeros((ny, samples.y.size), dtype=complex)
-            for cell, weight in _basis(samples.y / lattice.size_y, ny, rooftop=axis == 1):
-                along_y[cell % ny, np.arange(cell.size)] += weight * np.exp(-1j * lattice.ky0 * samples.y)
+            cell, weight = _basis(samples.x / lattice.size_x, nx, rooftop=axis == 0)
+            weight = weight * interpath_phase(lattice, np.array(residue), cell // nx)
+            along_x = _interpolation(cell, nx, weight * np.exp(-1j * lattice.kx0 * samples.x))
+            cell, weight = _basis(samples.y / lattice.size_y, ny, rooftop=axis == 1)
+            along_y = _interpolation(cell, ny, weight * np.exp(-1j * lattice.ky0 * samples.y))
             total[axis] += samples.synthesise(values[None, :, index], samples.weights(harmonics), along_x, along_y)
     return total
 
 
-def _basis(position: np.ndarray, cells: int, *, rooftop: bool) -> list[tuple[np.ndarray, np.ndarray]]:
-    """(cell, weight) of each basis function that covers `position`, in stixels. Cells run on into the neighbours."""
+def _basis(position: np.ndarray, cells: int, *, rooftop: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The cell and the value, each [function, position], of the basis functions over `position`, in stixels."""
     scaled = (position + 0.5) * cells
     cell = np.floor(scaled + _TIE_BREAK).astype(np.int64)
     rise = np.maximum(scaled - cell, 0)
-    return [(cell, 1 - rise), (cell + 1, rise)] if rooftop else [(cell, np.ones(cell.size))]
+    return (
+        (np.stack([cell, cell + 1]), np.stack([1 - rise, rise])) if rooftop else (cell[None], np.ones((1, cell.size)))
+    )
+
+
+def _interpolation(cell: np.ndarray, cells: int, weight: np.ndarray) -> sparse.csc_matrix:
+    """[cell of stixel 0, position]."""
+    functions, positions = cell.shape
+    starts = functions * np.arange(positions + 1)
+    return sparse.csc_matrix((weight.T.ravel(), cell.T.ravel() % cells, starts), shape=(cells, positions))

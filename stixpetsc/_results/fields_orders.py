@@ -44,7 +44,7 @@ class _Waves:
         self.k_squared = np.add.outer(self.kx**2, self.ky**2)[None]
         self.direction = lattice.tm_direction(self.kx[:, None], self.ky)
         self.in_time = samples.weights(harmonics)
-        self.along_x, self.along_y = (np.exp(-1j * np.outer(*k)) for k in ((self.kx, samples.x), (self.ky, samples.y)))
+        self.along_x, self.along_y = _phases(self.kx, samples.x), _phases(self.ky, samples.y)
 
     def component(
         self, number: int, side: Side, permittivity: np.ndarray | float, voltage: np.ndarray, current: np.ndarray
@@ -180,6 +180,15 @@ class Expansion:
                     values += profiles[1] * parts[1][:, p, q]
                 matrices = waves.in_time, waves.along_x[p], waves.along_y[q]
                 field[index, stratum.rows[heights]] += samples.synthesise(values, *matrices)
+
+
+def _phases(wavenumbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """e^{-j k x} [k, x] for evenly spaced k, as products of two short tables, since exponentials are slow."""
+    step = math.isqrt(wavenumbers.size)
+    coarse, fine = (
+        np.exp(-1j * np.outer(k, positions)) for k in (wavenumbers[::step], wavenumbers[:step] - wavenumbers[0])
+    )
+    return (coarse[:, None] * fine).reshape(-1, positions.size)[: wavenumbers.size]
 
 
 def _batches(waves: _Waves, reach: np.ndarray, per_height: int) -> Iterator[tuple[slice, slice, slice]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,11 +43,13 @@ class Samples:
             return np.equal.outer(harmonics, self.when).astype(complex)
         return np.exp(2j * np.pi * (self.when % 1 + np.outer(harmonics, self.when * self.lattice.ratio % 1)))
 
-    def synthesise(self, values: np.ndarray, *matrices: np.ndarray) -> np.ndarray:
-        """Sum `values` [z, harmonic, i, j] with the matrices [harmonic, when], [i, x] and [j, y]."""
+    def synthesise(self, values: np.ndarray, *matrices: Any) -> np.ndarray:
+        """Sum `values` [z, harmonic, i, j] with the matrices [harmonic, when], [i, x] and [j, y], sparse or not."""
         # This order is the cheapest, and no step is larger than both the input and the output.
         for axis in sorted(range(3), key=lambda axis: 1 / matrices[axis].shape[0] - 1 / matrices[axis].shape[1]):
-            values = np.moveaxis(np.tensordot(values, matrices[axis], (axis + 1, 0)), -1, axis + 1)
+            values = values.swapaxes(axis + 1, -1)
+            product = values.reshape(-1, values.shape[-1]) @ matrices[axis]
+            values = product.reshape(*values.shape[:-1], -1).swapaxes(axis + 1, -1)
         return values if self.phasors else values.real
 
     def harmonic_blocks(self, currents: Currents, most: int = _BLOCK) -> Iterator[tuple[int, np.ndarray]]:

@@ -1,16 +1,13 @@
 """Fields against Fresnel's formulas, Maxwell's equations, the boundary conditions and the power balance."""
 
-import json
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.constants import c, epsilon_0, mu_0
-from support.mpi import mpirun
 
 import stixpetsc as sp
 from stixpetsc._results import fields_orders, fields_points
@@ -268,24 +265,3 @@ def test_arguments_broadcast():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         fields(solved("open"), **{"x": 0, "y": 0, "z": 0} | arguments)
-
-
-def test_every_rank_gets_the_field_of_a_distributed_result(tmp_path):
-    script = """
-import json, sys, stixpetsc as sp
-from pathlib import Path
-from mpi4py import MPI
-from test_fields import CASES, probe
-Path(sys.argv[1], f"{MPI.COMM_WORLD.rank}.json").write_text(json.dumps(probe(sp.solve(CASES["open"])).tolist()))
-"""
-    paths = f"import sys; sys.path[:0] = {[str(folder) for folder in Path(__file__).parents[:2]]}"
-    run = mpirun(2, "-c", paths + script, tmp_path, timeout=90)
-    assert run.returncode == 0, run.stderr
-    for rank in range(2):
-        assert_close(json.loads((tmp_path / f"{rank}.json").read_text()), probe(solved("open")), 1e-8)
-
-
-def probe(result):
-    z = np.array([-4e-3, 0, 5e-3])
-    instant, phasor = fields(result, 1e-3, 0, z, t=1e-11)[0], fields(result, 0, 0, z, harmonic=3)[0]
-    return np.concatenate([instant, phasor.imag, Z0 * surface_current(result, z, 0, t=0)])

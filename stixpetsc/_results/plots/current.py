@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,7 +55,7 @@ def _current_curves(ax: Axes | None, result: Result, stixels: int, t: float | No
     scale, unit = prefixed(np.abs(values).max(), "A/m")
     for name, curve, colour in zip("xy", values / scale, COLORS, strict=False):
         if curve.any() and t is None:
-            ax.plot(x / length, np.abs(curve), color=colour, label=f"$|J_{name}|$")
+            ax.plot(x / length, np.abs(curve), color=colour, label=rf"$|\,J_{name}|$")
             ax.plot(x / length, curve.real, "--", color=colour, linewidth=0.8, label=f"Re $J_{name}$")
         elif curve.any():
             ax.plot(x / length, curve, color=colour, linewidth=1, label=f"$J_{name}$")
@@ -93,8 +94,8 @@ def _current_map(ax: Axes | None, result: Result, stixels: int, t: float | None,
         # The square root keeps weak currents visible beside those of edges and narrow components.
         arrows = values[:, *some] / np.sqrt(np.ma.masked_equal(size[some], 0) * np.maximum(size[some], limit))
         spacing = min(step_x * size_x / columns, step_y * size_y / rows) / length
-        look = {"units": "x", "scale": 0.75 / spacing, "width": 0.09 * spacing, "pivot": "mid", "minlength": 0}
-        ax.quiver(x[some[1]] / length, y[some[0]] / length, *arrows, color="w", **look)
+        look: dict[str, Any] = {"units": "x", "scale": 0.75 / spacing, "width": 0.09 * spacing, "minlength": 0}
+        ax.quiver(x[some[1]] / length, y[some[0]] / length, *arrows, color="w", pivot="mid", **look)
     else:
         remark(ax, "No current flows.")
     ax.set(aspect="auto", box_aspect=aspect, xlabel=f"$x$ ({length_unit})", ylabel=f"$y$ ({length_unit})")
@@ -102,5 +103,5 @@ def _current_map(ax: Axes | None, result: Result, stixels: int, t: float | None,
         ax.inset_axes((1.03, 0, 0.025 * max(1, 1.6 * aspect), 1)),
         "max" if size.max() > 1.02 * limit else "neither",
     )
-    figure_of(ax).colorbar(image, cax=bar, label=rf"$|\mathbf{{J}}|$ ({unit})", extend=extend)
+    figure_of(ax).colorbar(image, cax=bar, label=f"surface current ({unit})", extend=extend)
     return ax

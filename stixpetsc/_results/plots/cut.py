@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,6 +79,12 @@ class Cut:
         return float(np.ptp(self.drawn) / np.ptp(self.across))
 
     @property
+    def in_air(self) -> np.ndarray:
+        """Which rows lie outside the stack. In a plane along the sheet, all count."""
+        low = self.up[:-1]
+        return (low >= self.faces[-2]) | ((low < self.faces[1]) & (self.case.stack.backing != "ground"))
+
+    @property
     def unit(self) -> tuple[float, str]:
         return prefixed(np.ptp(self.across) / 2, "m")
 
@@ -125,8 +131,8 @@ class Cut:
         for low, high, zoom in zip(faces, faces[1:], np.diff(drawn) / np.diff(faces), strict=False):
             if abs(zoom - 1) > 0.05 and faces.size < 8:
                 where, text = (1, (low + high) / 2), f"×{float(f'{zoom:.2g}'):g}"
-                options = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "va": "center"}
-                ax.annotate(text, where, (2, 0), fontsize=7, color=FAINT, **options)
+                options: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+                ax.annotate(text, where, (2, 0), fontsize=7, va="center", color=FAINT, **options)
 
     def _draw_sheet(self, ax: Axes) -> None:
         """A heavy line where the plane meets a conductor, with a tick at each stixel's edge."""

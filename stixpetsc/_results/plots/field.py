@@ -15,7 +15,7 @@ from PIL import Image
 
 from ..._case.model import Case
 from ..._errors import FileError
-from ..._physics.floquet import Lattice
+from ..._physics.floquet import FREE_SPACE_IMPEDANCE, Lattice
 from ..atomic import PathLike
 from ..fields import COMPONENTS, Part, field_components
 from ..fields_points import Points
@@ -147,10 +147,9 @@ def _draw(
 ) -> tuple[Axes, QuadMesh]:
     """Draw the first of `values` [time, up, across] on a scale that suits all, to which they are converted in place."""
     ax = own_axes(ax, result.case, WIDTH, min(1.0 + 5.1 * cut.aspect, 8))
-    # The field is singular at edges, which must not set the scale. Nor may rounding error, where there is no field.
-    natural = 1.0 if component[0] == "E" else 1 / 377
     size = np.abs(values)
-    limit = max(float(np.percentile(size, 99.5)), 1e-9 * natural)
+    # Where there is no field, rounding error must not set the scale.
+    limit = max(_colour_limit(size, cut), 1e-9 / (1 if component[0] == "E" else FREE_SPACE_IMPEDANCE))
     scale, unit = prefixed(2 * limit, "V/m" if component[0] == "E" else "A/m")
     values /= scale
     colours: dict[str, Any] = {"cmap": DIVERGING, "vmin": -limit / scale, "vmax": limit / scale}
@@ -163,6 +162,13 @@ def _draw(
     if cut.plane != "xy":
         _draw_rays(ax, result, cut, harmonic)
     return ax, mesh
+
+
+def _colour_limit(size: np.ndarray, cut: Cut) -> float:
+    """A scale for `size` [time, up, across] on which neither edges nor a resonant layer wash out the waves in air."""
+    overall = float(np.percentile(size, 99.5))
+    in_air = float(np.percentile(size[:, cut.in_air], 99.5))
+    return min(overall, max(1.3 * in_air, overall / 4))
 
 
 def _draw_rays(ax: Axes, result: Result, cut: Cut, harmonic: int | None) -> None:

@@ -22,7 +22,7 @@ def residual(result: Result, *, ax: Axes | None = None) -> Figure:
         remark(ax, "There was nothing to iterate on.")
         return figure_of(ax)
     # A direct solve may end at exactly zero, which a logarithmic axis cannot show.
-    least = np.finfo(float).eps / 10
+    least = 1e-17
     ax.plot(np.maximum(history, least), "o-" if history.size <= 60 else "-", markersize=3, label="solver's estimate")
     ax.plot(result.iterations, max(result.residual, least), "D", mfc="none", color=COLORS[1], label="recomputed")
     ax.axhline(tolerance, color=FAINT, linestyle="--", linewidth=0.8, label="tolerance")

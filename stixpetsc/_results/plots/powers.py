@@ -43,6 +43,7 @@ def spectrum(
     if level.size:
         peak = level.argmax()
         text = f"{harmonic_name(rows['harmonic'][peak])}: {100 * 10 ** (level[peak] / 10):.3g}%"
+        text += f" {SIDES[rows['side'][peak]]}" if rows["side"].any() else ""
         place = rows["harmonic"][peak], level[peak]
         ax.annotate(text, place, (0, 5), textcoords="offset points", ha="center", va="bottom", size=8)
     return figure_of(ax)
@@ -65,8 +66,8 @@ def angles(
         return figure_of(ax)
     ax, angle = own_axes(ax, case), rows["theta"] * np.cos(turn)
     ax.axvline(case.wave.theta, color=FAINT, linewidth=0.7, linestyle="--", zorder=1)
-    place = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "ha": "center", "color": FAINT}
-    ax.annotate("specular", (case.wave.theta, 1), (0, 3), size=8, **place)
+    place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+    ax.annotate("specular", (case.wave.theta, 1), (0, 3), size=8, ha="center", color=FAINT, **place)
     ax.set(xlim=(-90, 90), xticks=range(-90, 91, 30), xlabel="angle from the normal (deg)")
     if case.grid.harmonics == 1 or not level.size:
         _stems(ax, angle, level, rows["side"], floor, 4.5)
@@ -79,7 +80,7 @@ def angles(
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.grid(True)
     _frequency_axis(ax, case, "right", max(abs(low), abs(high)) + margin)
-    figure_of(ax).colorbar(dots, ax=ax, label=_POWER_LABEL, pad=0.03, aspect=25)
+    figure_of(ax).colorbar(dots, ax=ax, label=_POWER_LABEL, pad=0.06, aspect=25)
     if rows["side"].any():
         ax.legend(handles=_side_keys(rows["side"]), frameon=True)
     return figure_of(ax)
@@ -147,7 +148,8 @@ def _dots(
     norm: Normalize,
     colours: str,
 ) -> Any:
-    look: dict[str, Any] = {"norm": norm, "cmap": colours, "edgecolors": INK, "linewidths": 0.25, "zorder": 3}
+    look: dict[str, Any] = {"norm": norm, "cmap": colours, "edgecolors": INK, "zorder": 3}
+    look["linewidths"] = 0.25 if x.size < 100 else 0  # The outlines of many dots would run together.
     for index in np.unique(side):
         on = side == index
         dots = ax.scatter(x[on], y[on], areas[on], colour[on], marker=_MARKERS[index], rasterized=x.size > 5000, **look)

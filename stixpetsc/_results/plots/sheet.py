@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -44,11 +45,9 @@ def layout(result: Result, *, ax: Axes | None = None) -> Figure:
     paler = 1 - 0.4 * (1 - np.tile(tile, (3, 3, 1)))
     ax.imshow(paler, extent=(-3 * half_x, 3 * half_x, -3 * half_y, 3 * half_y), origin="lower", interpolation="none")
     ax.imshow(tile, extent=(-half_x, half_x, -half_y, half_y), origin="lower", interpolation="none")
-    for lines, cells, half, across in zip(
-        (ax.vlines, ax.hlines), owner.shape, (half_x, half_y), (half_y, half_x), strict=True
-    ):
-        if cells <= _MOST_GRID_LINES:
-            lines(np.linspace(-half, half, cells + 1), -across, across, color="k", alpha=0.2, linewidth=0.3)
+    if max(owner.shape) <= _MOST_GRID_LINES:
+        ax.vlines(np.linspace(-half_x, half_x, case.grid.nx + 1), -half_y, half_y, "k", alpha=0.2, linewidth=0.3)
+        ax.hlines(np.linspace(-half_y, half_y, case.grid.ny + 1), -half_x, half_x, "k", alpha=0.2, linewidth=0.3)
     ax.add_patch(Rectangle((-half_x, -half_y), 2 * half_x, 2 * half_y, fill=False, ec=INK, lw=1, ls="--", zorder=3))
     reach = np.array([-1, 1]) * (1 + 2 * _NEIGHBOUR_SHOWN)
     ax.set(xlim=half_x * reach, ylim=half_y * reach, xlabel=f"$x$ ({unit})", ylabel=f"$y$ ({unit})")
@@ -128,7 +127,8 @@ def _draw_elements(ax: Axes, case: Case, elements: list[tuple[int, Element]], pe
     samples = np.concatenate([element.value.samples for _, element in elements])
     samples, (symbol, unit) = samples[np.isfinite(samples)], _SYMBOLS[elements[0][1].kind]
     scale, unit = prefixed(np.abs(samples).max(initial=0), unit)
-    handles, labels, colours = [], [], _region_colours(case)
+    handles: list[Any] = []
+    labels, colours = [], _region_colours(case)
     for (region, element), dashes in zip(elements, itertools.cycle(["-", "--", "-.", ":"]), strict=False):
         jumps = np.add.outer([0, *element.value.breaks], [-1e-9, 1e-9]).ravel() % 1
         fraction = np.sort(np.concatenate([np.arange(1000) / 1000, jumps]))
@@ -136,7 +136,7 @@ def _draw_elements(ax: Axes, case: Case, elements: list[tuple[int, Element]], pe
         handles += ax.plot(fraction * period, values, dashes, color=colours[region])
         labels.append(_name(case, region))
         if np.isinf(values).any():
-            shade = {"transform": ax.get_xaxis_transform(), "color": colours[region], "alpha": 0.15, "linewidth": 0}
+            shade: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "fc": colours[region], "alpha": 0.15}
             handles.append(ax.fill_between(fraction * period, 0, 1, np.isinf(values).tolist(), **shade))
             labels.append(f"{_name(case, region)}, shorted")
     if samples.size and 0 < 100 * samples.min() < samples.max():

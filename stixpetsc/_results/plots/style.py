@@ -12,6 +12,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from ..._case.model import Case
 
@@ -30,7 +31,7 @@ _SETTINGS: dict[Any, Any] = {
     "ytick.labelsize": 8,
     "axes.linewidth": 0.7,
     "lines.linewidth": 1.3,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLORS),
+    "axes.prop_cycle": cycler(color=COLORS),
     "axes.axisbelow": True,
     "axes.formatter.use_mathtext": True,
     "grid.color": "#E3E3E3",
@@ -63,7 +64,13 @@ def new_figure(width: float = WIDTH, height: float = HEIGHT, case: Case | None =
 
 def own_axes(ax: Axes | None, case: Case, width: float = WIDTH, height: float = HEIGHT) -> Axes:
     """The caller's axes, or those of a new figure."""
-    return new_figure(width, height, case).add_subplot() if ax is None else ax
+    if ax is None:
+        return new_figure(width, height, case).add_subplot()
+    # Axes made outside `styled` would not match the colour bars and second scales that are added to them.
+    ax.tick_params(labelsize=_SETTINGS["xtick.labelsize"], grid_color=_SETTINGS["grid.color"], grid_linewidth=0.5)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize(_SETTINGS["font.size"])
+    return ax
 
 
 def figure_of(ax: Axes) -> Figure:

@@ -1,0 +1,1 @@
+"""The scattering matrix between Floquet ports. Only `compute` starts MPI and PETSc."""

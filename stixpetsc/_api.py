@@ -23,6 +23,13 @@ from ._results.result_file import load_result
 from ._solver.system import System, solve
 from ._studies.checkpoint import SolveStopped, solve_with_checkpoint
 from ._studies.converge import Convergence, OutOfReachError, converge
+from ._studies.scattering.compute import scattering_matrix
+from ._studies.scattering.file import load_scattering_matrix
+from ._studies.scattering.matrix import ScatteringMatrix
+from ._studies.scattering.ports import Port
+from ._studies.sweep.file import load_sweep
+from ._studies.sweep.result import SweepResult
+from ._studies.sweep.run import sweep
 from ._studies.verify import Verification, error_energy, verify
 
 __all__ = [
@@ -42,11 +49,13 @@ __all__ = [
     "Modulation",
     "Order",
     "OutOfReachError",
+    "Port",
     "ReflectionPhase",
     "Region",
     "ResonantSine",
     "Result",
     "SawtoothPhase",
+    "ScatteringMatrix",
     "Sine",
     "SolveStopped",
     "Solver",
@@ -54,6 +63,7 @@ __all__ = [
     "Steps",
     "Stixel",
     "StixpetscError",
+    "SweepResult",
     "Switch",
     "System",
     "Table",
@@ -66,8 +76,12 @@ __all__ = [
     "fields",
     "load_case",
     "load_result",
+    "load_scattering_matrix",
+    "load_sweep",
+    "scattering_matrix",
     "solve",
     "solve_with_checkpoint",
     "surface_current",
+    "sweep",
     "verify",
 ]

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import ctypes
 import difflib
+import os
 import re
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, NoReturn
 
 from .._errors import StixpetscError
 from .console import Console
 
 _PETSC_OPTION = re.compile(r"-(?!inf$|infinity$)[A-Za-z]")
+_READ_AT_START_OR_EXIT = ("-log", "-options", "-malloc", "-memory", "-objects", "-citations", "-help", "-version")
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1, "ms": 1e-3}
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e-?\d+)?"
 _TIME_PART = re.compile(rf"({_NUMBER}) *(d(?:ays?)?|h(?:(?:ou)?rs?)?|ms|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?) *")
@@ -54,9 +58,11 @@ def parse(parser: Parser, words: Sequence[str], *, with_petsc: bool) -> tuple[ar
             ours += [word, *rest]
             break
         if flag in parser.flags:
-            takes_one = parser.flags[flag].nargs is None and flag == word
-            dashed_value = takes_one and rest and rest[0].startswith("-") and not _is_option(rest[0])
-            ours.append(f"{word}={rest.pop(0)}" if dashed_value else word)
+            if parser.flags[flag].nargs is None and flag == word and rest:
+                if _is_option(rest[0]):
+                    parser.error(f"argument {flag}: expected one argument")
+                word += f"={rest.pop(0)}"  # Joined, argparse takes a value that begins with a dash.
+            ours.append(word)
         elif word == "-help" and not with_petsc:
             ours.append("--help")
         elif not _is_option(word):
@@ -82,6 +88,19 @@ def _hint(flag: str, near: list[str], with_petsc: bool) -> str:
     if "_" in flag:
         return f" PETSc's options have one dash: {flag[1:]}." if with_petsc else " This command does not use PETSc."
     return ""
+
+
+def unused_options(petsc: ModuleType, words: Sequence[str]) -> list[str]:
+    """The options among `words` that PETSc has not looked at, which it would pass over in silence."""
+    # petsc4py 3.18 does not wrap this function.
+    ask = getattr(ctypes.CDLL(petsc.__file__), "PetscOptionsUsed", None)
+    unused = []
+    for word in words:
+        used = ctypes.c_int(0)
+        if ask and _PETSC_OPTION.match(word) and not word.startswith(_READ_AT_START_OR_EXIT):
+            ask(None, os.fsencode(word[1:]), ctypes.byref(used))
+            unused += [] if used.value else [word]
+    return unused
 
 
 def positive_integer(text: str) -> int:

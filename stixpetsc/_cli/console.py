@@ -36,6 +36,7 @@ class Console:
         rank = next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0")
         self.root = self.launched_ranks == 1 or rank == "0"
         self._out: TextIO | None = _private_stdout() if json and owns_process else sys.stdout
+        self.lost_output = False
         self._emitted = False
         self._warned: set[str] = set()
         self._status_width = 0
@@ -110,7 +111,10 @@ class Console:
         if self._status_width:
             _write(sys.stderr, "\r" + " " * self._status_width + "\r")
             self._status_width = 0
-        _write(stream, text)
+        error = _write(stream, text)
+        if error and stream is self._out and not isinstance(error, BrokenPipeError):
+            self.lost_output = True
+            self.note(f"error: cannot write to standard output: {error.strerror}")
 
 
 def clock(seconds: float) -> str:
@@ -119,9 +123,9 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def _write(stream: TextIO | None, text: str) -> None:
+def _write(stream: TextIO | None, text: str) -> OSError | None:
     if stream is None:
-        return
+        return None
     encoding = stream.encoding or "utf-8"
     try:
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
@@ -131,8 +135,8 @@ def _write(stream: TextIO | None, text: str) -> None:
         null = os.open(os.devnull, os.O_WRONLY)
         os.dup2(null, stream.fileno())
         os.close(null)
-        if not isinstance(error, BrokenPipeError) and stream is not sys.stderr:
-            _write(sys.stderr, f"error: cannot write to standard output: {error.strerror}\n")
+        return error
+    return None
 
 
 def _private_stdout() -> TextIO | None:

@@ -103,7 +103,9 @@ def _dispatch(words: list[str], console: Console) -> int:
     args, petsc_options = parse(parser, words[1:], with_petsc=command.parallel)
     if command.parallel:
         console.start_petsc(petsc_options)
-    return int(module.execute(args, console))
+    args.petsc_options = petsc_options
+    status = int(module.execute(args, console))
+    return status or (BAD_INPUT if console.lost_output else 0)
 
 
 def _without_command(word: str, console: Console) -> int:
@@ -156,7 +158,9 @@ def _report_unexpected(error: Exception, console: Console) -> int:
     if isinstance(error, MemoryError):
         console.fail(f"out of memory. Use more ranks or a coarser grid; `stixpetsc check` gives the need. {error}")
     else:
-        console.note(traceback.format_exc().rstrip())
+        console.note(
+            "Traceback (most recent call last):\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip()
+        )
         console.fail(f"{type(error).__name__}: {error}")
     return FAILED if shared else _abort(console, FAILED)
 

@@ -63,9 +63,8 @@ def _scaled(value: float, units: Sequence[tuple[float, str]], digits: int) -> st
 def case_report(case: Case) -> str:
     """The title, and a line each for the wave, the stixel, the modulation and the grid."""
     wave, grid, modulation = case.wave, case.grid, case.modulation
-    polarization = wave.polarization
-    if not isinstance(polarization, str):
-        polarization = f"TE {polarization.te:.3g}, TM {polarization.tm:.3g}"
+    given = wave.polarization
+    polarization = given if isinstance(given, str) else f"TE {given.te:.3g}, TM {given.tm:.3g}"
     motion = "none"
     if modulation is not None:
         motion = f"{hertz(modulation.frequency)}, {counted(modulation.stixels, 'stixel')} along {modulation.direction}"

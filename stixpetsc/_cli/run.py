@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 from pathlib import Path
+from typing import Any
 
 from .._case.model import Case
 from .._case.slips import likely_slips
@@ -18,7 +19,7 @@ from .._solver.runtime import petsc
 from .._solver.system import solve
 from .._studies.checkpoint import DEFAULT_INTERVAL, Schedule, SolveStopped, checkpointed_solve
 from .._studies.checkpoint_file import case_differences, read_standing
-from .arguments import UsageError, duration, positive_integer
+from .arguments import UsageError, duration, positive_integer, unused_options
 from .console import SOLVED, STOPPED, Console
 from .report import STRONGEST, result_report, shifts_report
 from .shared import add_case_arguments, add_output_arguments, check_output, read_document, save_output
@@ -57,7 +58,7 @@ def execute(args: argparse.Namespace, console: Console) -> int:
         console.warn("sweep: `run` solves the case without its [sweep] table. `stixpetsc sweep` runs that.")
     if finished := console.on_root(lambda: _finished_earlier(case, args)):
         console.note(f"{args.out} holds the solution already")
-        _report(finished, args, console)
+        console.emit(_report(finished, args, console))
         return SOLVED
     check_output(args, console)
     try:
@@ -67,12 +68,17 @@ def execute(args: argparse.Namespace, console: Console) -> int:
         details = {"iterations": stop.iterations, "residual": stop.residual, "checkpoint": args.checkpoint}
         console.emit({"converged": False, "stopped": True, "error": str(stop), **details})
         return STOPPED
+    report = _report(result, args, console)
+    unused = unused_options(petsc(), args.petsc_options)
+    console.warn(
+        *(f"PETSc did not use the option {option}. Is it misspelt, or for another method?" for option in unused)
+    )
     try:
         save_output(result.save, args, console)
     except FileError as error:
-        _report(result, args, console, error=str(error))
+        console.emit(report | {"error": str(error)})
         raise
-    _report(result, args, console)
+    console.emit(report)
     return SOLVED
 
 
@@ -98,11 +104,12 @@ def _finished_earlier(case: Case, args: argparse.Namespace) -> Result | None:
     return result if result.residual <= tolerance and not case_differences(result.case, case) else None
 
 
-def _report(result: Result, args: argparse.Namespace, console: Console, **more: object) -> None:
+def _report(result: Result, args: argparse.Namespace, console: Console) -> dict[str, Any]:
+    """Print the text, and return the object for --json."""
+    if not console.root:
+        return {}
+    case = result.case
+    shifts = edge_shifts(case, [Shape.of(region, case) for region in case.sheet])
+    console.print("\n\n".join(filter(None, [result_report(result, args.top), shifts_report(case, shifts)])))
     console.warn(*result.warnings)
-    if console.root:
-        case = result.case
-        shifts = edge_shifts(case, [Shape.of(region, case) for region in case.sheet])
-        console.print("\n\n".join(filter(None, [result_report(result, args.top), shifts_report(case, shifts)])))
-        if console.json:
-            console.emit(result.to_dict() | {"edge_shifts": shifts} | more)
+    return result.to_dict() | {"edge_shifts": shifts} if console.json else {}

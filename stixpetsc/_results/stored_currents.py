@@ -124,7 +124,8 @@ def stream_from_root(comm: Any, mesh: Mesh, owned: int, produce: Callable[[int, 
                         for piece in produce(*share):
                             private.ssend(piece, rank)
             pieces = iter(lambda: private.recv(source=0), None) if private.Get_rank() else produce(*shares[0])
-            values = joined(pieces, *shares[private.Get_rank()], mesh)
+            start, stop = shares[private.Get_rank()]
+            values = joined(pieces, start, stop, mesh)
     return values
 
 

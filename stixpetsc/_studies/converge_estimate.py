@@ -12,7 +12,7 @@ _ORDERS = np.linspace(0.05, 8, 796)
 _LEAST_ORDER, _ORDER_AGREEMENT, _ALIGNMENT = 0.7, 0.25, 0.9
 # The discretisation's own orders are whole, but logarithms and higher terms blur what is observed.
 _NEARLY_WHOLE = 0.2
-_EXPONENTIAL = 4
+_SLOWEST, _EXPONENTIAL = 0.5, 4
 _SAFETY = 2.0
 # Extrapolation is never credited with removing more than all but this share of the error.
 LEAST_REMAINDER = 0.05
@@ -30,11 +30,14 @@ class Trend:
     order: float | None = None
 
 
-def trend(sizes: np.ndarray, values: np.ndarray, sound: np.ndarray, *, regular: bool, noise: float) -> Trend:
+def trend(
+    sizes: np.ndarray, values: np.ndarray, sound: np.ndarray, *, regular: bool, one_law: bool, noise: float
+) -> Trend:
     """The trend of `values` [level, value] over up to four increasing `sizes` [level].
 
     A value that is not `sound` [level, value] is missing or distorted there, and is never extrapolated. The levels
-    are `regular` if all of them hold the same geometry. Changes below `noise` come from the linear solver.
+    are `regular` if all of them hold the same geometry, and only those under `one_law` are extrapolated. Changes
+    below `noise` come from the linear solver.
     """
     spacing, nothing = sizes[-1] / sizes, np.zeros_like(values[-1])
     if len(sizes) < (3 if regular else 4):
@@ -51,14 +54,16 @@ def trend(sizes: np.ndarray, values: np.ndarray, sound: np.ndarray, *, regular: 
     # Where the coarser levels say nothing, go by the last change, or at worst by the value's own size.
     unaided = _SAFETY * np.where(sound[-2], np.abs(changes[-1]) * _tail(spacing, len(changes), 1), np.abs(values[-1]))
     plain = Trend(nothing, np.where(sound[-3], remaining, np.minimum(remaining, unaided)))
-    if not (_agree(orders) and _aligned(changes[:, shared])):
+    if not (one_law and _agree(orders) and _aligned(changes[:, shared])):
         return plain
     order = orders[-1]
     if abs(order - round(order)) <= _NEARLY_WHOLE:
         order = float(round(order))
     correction, earlier = (_tail(spacing, level, order) * changes[level - 1] for level in (3, 2))
     drift = np.abs(changes[-1] + correction - earlier)
-    doubt = np.abs(_tail(spacing, 3, orders[-1]) * changes[-1] - correction)
+    # The order itself may still be on the move.
+    heading = max(_SLOWEST, orders[1] + (orders[1] - orders[0]) * _tail(spacing, 3, 1))
+    doubt = np.max([np.abs(_tail(spacing, 3, other) * changes[-1] - correction) for other in (orders[1], heading)], 0)
     # The drift is itself one change of a sequence that may converge no faster than the first order.
     error = _SAFETY * (drift * max(1, _tail(spacing, 3, 1)) + doubt) + LEAST_REMAINDER * np.abs(correction)
     extrapolated = Trend(np.where(shared, correction, 0), np.where(shared, error, plain.error), order)
@@ -100,7 +105,7 @@ def _remaining(spacing: np.ndarray, changes: np.ndarray, orders: list[float], al
     """The error [value] of the finest level, from the last two changes: one alone may be small by accident."""
     last = len(changes)
     # What is still to come is taken to shrink no faster than the first order, and slower if that was seen.
-    latest = np.abs(changes[-1]) * _tail(spacing, last, float(np.clip(orders[-1], 0.5, 1)))
+    latest = np.abs(changes[-1]) * _tail(spacing, last, float(np.clip(orders[-1], _SLOWEST, 1)))
     # Changes that oscillate can shrink quickly twice by luck.
     proven = max(1, min(orders)) if len(orders) > 1 and (aligned or min(orders) >= _EXPONENTIAL) else 1
     before = np.abs(changes[-2]) * _tail(spacing, last - 1, proven) / spacing[last - 1] ** proven

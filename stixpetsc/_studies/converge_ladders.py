@@ -14,12 +14,14 @@ from .._discretisation.shapes import Shape
 from .._errors import CaseError
 from .._physics.fourier import Periodic
 from .._physics.waveforms import elements_of
+from .converge_estimate import LEAST_REMAINDER
 
 # Coarser grids can agree with each other by accident.
 _LEAST_CELLS, _LEAST_REACH = 16, 8
 # An edge this near a grid line, as a fraction of the stixel, is on it but for the user's rounding.
 _ON_LINE = 1e-5
 _COARSEST_ALIGNED = {1: 1024, 2: 64}  # By the number of patterned axes.
+_LONGEST_PERIOD = 8192
 _STAIRCASE_GROWTH = 1.45
 _WAVEFORM_SHARE, _WAVEFORM_REACH = 0.8, 4096
 
@@ -28,13 +30,19 @@ _WAVEFORM_SHARE, _WAVEFORM_REACH = 0.8, 4096
 class Ladder:
     """The increasing `sizes` of the grid's field `name`. Refinement begins at `start`.
 
-    It is `regular` if every size holds the same geometry, so that the error can follow a power law.
+    It is `regular` if every size holds the same geometry, so that the error can follow a power law. The `period`
+    is the size at which the error changes its law, if there is one.
     """
 
     name: str
     sizes: tuple[int, ...]
     start: int
     regular: bool = True
+    period: int = 1
+
+    def one_law(self, sizes: np.ndarray) -> bool:
+        """Whether `sizes` all lie past the period, or so far short of it that what happens there hardly counts."""
+        return bool(sizes[0] >= self.period or sizes[-1] <= LEAST_REMAINDER * self.period)
 
     def above(self, size: int) -> tuple[int, ...]:
         return self.sizes[bisect.bisect_right(self.sizes, size) :]
@@ -72,14 +80,14 @@ def _varies(shape: Shape, axis: int) -> bool:
 def _pattern_ladder(case: Case, shapes: list[Shape], axis: int, coarsest: int, stixels: int) -> Ladder:
     name, own = (("nx", case.grid.nx), ("ny", case.grid.ny))[axis]
     least = max(own, _LEAST_CELLS)
-    period = _aligned_period(shapes, axis, max(coarsest, 2 * own), stixels)
+    period = _aligned_period(shapes, axis, max(coarsest, min(2 * own, _LONGEST_PERIOD)), stixels)
     if period is None:
         # Sizes with no common factor put the edges in unrelated places, so that the error shows as scatter.
         sizes = _bounded({round(least * _STAIRCASE_GROWTH**step) for step in range(-40, 60)})
         return Ladder(name, sizes, least, regular=False)
     # Steps of about the square root of two, since a doubling of both axes can cost tenfold.
     sizes = _bounded({period * factor * 2**step for factor in (1, 3) for step in range(31)})
-    return Ladder(name, sizes, next(size for size in sizes[2:] if size >= least))
+    return Ladder(name, sizes, next((size for size in sizes[2:] if size >= least), sizes[-1]))
 
 
 def _aligned_period(shapes: list[Shape], axis: int, most: int, stixels: int) -> int | None:
@@ -100,8 +108,8 @@ def _harmonic_ladder(case: Case, waveforms: list[Periodic], stixels: int) -> Lad
     """The error oscillates with the highest harmonic modulo L, so that is kept at a multiple of L once it passes L."""
     least = max(case.grid.harmonics // 2, _LEAST_REACH, *(2 * _bandwidth(waveform) for waveform in waveforms))
     reaches = _doublings(stixels * math.ceil(least / (8 * stixels)))
-    start = next(reach for reach in reaches if reach >= least)
-    return Ladder("harmonics", _bounded({2 * reach + 1 for reach in reaches}), 2 * start + 1)
+    start = min(next((reach for reach in reaches if reach >= least), least), INTEGER // 2)
+    return Ladder("harmonics", _bounded({2 * reach + 1 for reach in reaches}), 2 * start + 1, period=2 * stixels + 1)
 
 
 def _bandwidth(waveform: Periodic) -> int:

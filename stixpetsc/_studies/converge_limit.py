@@ -90,9 +90,11 @@ class Stencil:
         """The limit [order] of `values`, and each axis's trend and error [order]."""
         trends = {}
         for ladder, line in self.lines.items():
-            levels = np.array([values[grid] for grid in line])
+            sizes, levels = self.sizes(ladder), np.array([values[grid] for grid in line])
             sound = np.array([_inner(table, grid) | (ladder.name != "harmonics") for grid in line])
-            trends[ladder.name] = trend(self.sizes(ladder), levels, sound, regular=ladder.regular, noise=noise)
+            trends[ladder.name] = trend(
+                sizes, levels, sound, regular=ladder.regular, one_law=ladder.one_law(sizes), noise=noise
+            )
         errors = {name: found.error for name, found in trends.items()}
         for (first, second), corner in self.corners.items():
             beside = values[self.lines[first][-2]] + values[self.lines[second][-2]]

@@ -33,25 +33,24 @@ class Plan:
         self.ladders = ladders_of(case)
 
     def first(self) -> Grid:
-        """Where the ladders start, raised until it holds the pattern, then lowered until it fits if it can be."""
+        """Where the ladders start, lowered until it fits, then raised until it holds the pattern."""
         grid = reduce(lambda grid, ladder: resized(grid, ladder, ladder.start), self.ladders, self._case.grid)
-        spatial = [ladder for ladder in self.ladders if ladder.name != "harmonics"]
+        while not self._fits(grid):
+            below = {ladder: sizes for ladder in self.ladders if (sizes := ladder.below(getattr(grid, ladder.name)))}
+            if not below:
+                break
+            largest = max(below, key=lambda ladder: below[ladder][0])
+            grid = resized(grid, largest, below[largest][0])
         for _ in range(_MOST_SKIPPED):
             if self._fault(grid) is None:
                 break
-            grid = _stepped_up(grid, spatial)
+            grid = _stepped_up(grid, [ladder for ladder in self.ladders if ladder.name != "harmonics"])
         if fault := self._fault(grid):
             raise fault
-        while not self._fits(grid):
-            lines = [self._line(grid, ladder, None) for ladder in self.ladders]
-            longest = max(lines, key=len, default=[grid])
-            if len(longest) == 1:
-                break
-            grid = longest[-2]
         return grid
 
     def stencil(self, finest: Grid) -> Stencil:
-        lines = {ladder: self._line(finest, ladder, _LEVELS) for ladder in self.ladders}
+        lines = {ladder: self._line(finest, ladder) for ladder in self.ladders}
         corners = {}
         for first, second in itertools.combinations([ladder for ladder in lines if len(lines[ladder]) > 1], 2):
             corner = resized(lines[first][-2], second, getattr(lines[second][-2], second.name))
@@ -68,7 +67,7 @@ class Plan:
             finer = grid
             for _ in range(_MOST_SKIPPED if ladders else 0):
                 finer = _stepped_up(finer, ladders)
-                if finer != grid and (not self._fits(finer) or self._fault(finer) is None):
+                if finer != grid and self._fault(finer) is None:
                     yield finer
                     break
 
@@ -83,14 +82,16 @@ class Plan:
                     grid = resized(grid, ladder, next((s for s in ladder.sizes if s >= needed), ladder.sizes[-1]))
         return grid
 
-    def _line(self, finest: Grid, ladder: Ladder, most: int | None) -> list[Grid]:
-        """Up to `most` grids that hold the pattern, coarsest first, that end at `finest`."""
+    def _line(self, finest: Grid, ladder: Ladder) -> list[Grid]:
+        """The last few grids that hold the pattern, coarsest first, that end at `finest`."""
         sizes = ladder.below(getattr(finest, ladder.name))[:_MOST_SKIPPED]
         coarser = (grid for size in sizes if self._fault(grid := resized(finest, ladder, size)) is None)
-        return list(itertools.islice(itertools.chain([finest], coarser), most))[::-1]
+        return list(itertools.islice(itertools.chain([finest], coarser), _LEVELS))[::-1]
 
     def _fault(self, grid: Grid) -> CaseError | None:
-        """Why the grid does not hold the pattern, if it does not."""
+        """Why the grid does not hold the pattern, if it does not. One that is too large is not even drawn."""
+        if not self._fits(grid):
+            return None
         if (grid.nx, grid.ny) not in self._faults:
             self._faults[grid.nx, grid.ny] = None
             try:

@@ -9,19 +9,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import psutil
 
 from .._case.model import Case, Grid
+from .._discretisation.sheet import lay_out
 from .._results.result import Result
 from .._solver.collective import abort_on_lone_failure, agreed
 from .._solver.memory import estimate_memory
-from .._solver.runtime import mpi
 from .._solver.system import System
 from .converge_guess import carried_over
 from .converge_limit import cost
+from .sweep.groups import memory_per_rank
 
 # The estimate of a solve's memory is good to about 30%.
 _USABLE_MEMORY = 0.7
+# Enough to count the rooftops per cell of any finer grid.
+_SAMPLE_CELLS = 128
 
 
 class LimitReached(Exception):
@@ -55,7 +57,7 @@ class Solves:
     ) -> None:
         self._case, self._comm, self._progress = case, comm, progress
         self._max_unknowns, self._time_limit = max_unknowns or math.inf, time_limit or math.inf
-        self._max_memory = max_memory or _USABLE_MEMORY * _free_memory_per_rank(comm)
+        self._max_memory = max_memory or _USABLE_MEMORY * memory_per_rank(comm)
         self._start = time.perf_counter()
         self.tables: dict[Grid, np.ndarray] = {}
         self.history: list[Trial] = []
@@ -63,12 +65,12 @@ class Solves:
 
     def obstacle(self, grid: Grid) -> str | None:
         """Why a grid is too large, if it is. Not collective, but alike on every rank."""
-        # Until a solve shows how many rooftops carry current, count one per cell.
-        unknowns = cost(grid) * (self.largest.unknowns / cost(self.largest.case.grid) if self.largest else 1)
+        sample = Grid(nx=min(grid.nx, _SAMPLE_CELLS), ny=min(grid.ny, _SAMPLE_CELLS))
+        unknowns = cost(grid) * lay_out(replace(self._case, grid=sample))[0].unknowns / cost(sample)
         if unknowns > self._max_unknowns:
             return f"{described(grid)} has about {unknowns:,.0f} unknowns, and the limit is {self._max_unknowns:,}"
-        # No estimate can be below the solution's own size, and a grid beyond that is too large even to lay out.
-        needed = 16 * unknowns / self._comm.Get_size()
+        # The symbol alone takes this much, and a grid beyond that may be too large even to estimate.
+        needed = 16 * cost(grid) / self._comm.Get_size()
         if needed <= self._max_memory:
             needed = estimate_memory(replace(self._case, grid=grid), self._comm.Get_size())
         if needed > self._max_memory:
@@ -122,10 +124,3 @@ class Solves:
 
 def described(grid: Grid) -> str:
     return f"nx = {grid.nx:,}, ny = {grid.ny:,}, harmonics = {grid.harmonics:,}"
-
-
-def _free_memory_per_rank(comm: Any) -> float:
-    node = comm.Split_type(mpi().COMM_TYPE_SHARED)
-    share = psutil.virtual_memory().available / node.Get_size() + psutil.Process().memory_info().rss
-    node.Free()
-    return float(comm.allreduce(share, op=mpi().MIN))

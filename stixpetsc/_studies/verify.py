@@ -83,6 +83,7 @@ def verify(
     with single_threaded():
         reference = on_root(comm, lambda: _reference(case, orders, harmonics))
     result = solve(case, comm=comm, progress=progress)
+    own: dict[tuple[int, int, str, str], float]
     own = {(o.harmonic, o.p, o.side, o.polarization): o.power for o in result.orders if o.q == 0}
     other = {key: abs(amplitude) ** 2 for key, amplitude in reference.amplitudes.items()}
     return Verification(

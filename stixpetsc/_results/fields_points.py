@@ -109,8 +109,8 @@ class Points:
         z, when, x, y = axes = [np.unique(values) for values in coordinates]
         if math.prod(axis.size for axis in axes) > max(_SMALL_GRID, _WASTE * size):
             return None
-        indices = [np.searchsorted(axis, values) for axis, values in zip(axes, coordinates, strict=True)]
-        return on_grid(Samples(z, when, x, y, self._phasors, self._lattice))[:, *indices]
+        i, j, k, m = (np.searchsorted(axis, values) for axis, values in zip(axes, coordinates, strict=True))
+        return on_grid(Samples(z, when, x, y, self._phasors, self._lattice))[:, i, j, k, m]
 
 
 def checked_harmonics(case: Case, harmonic: ArrayLike | None) -> np.ndarray:

@@ -111,9 +111,9 @@ def test_a_snapshot_holds_the_field_at_its_pixels(plane, harmonic):
     centres = (edges[1:, 1:] + edges[:-1, :-1])[::5, ::7] / 2
     point = {"x": MM, "y": MM, "z": MM} | dict(zip(plane, np.moveaxis(centres, 2, 0), strict=True))
     if harmonic is None:
-        expected = sp.fields(result, **point, t=t)[0][2]
+        expected = sp.fields(result, **point, t=t, aliases=1)[0][2]
     else:
-        expected = (sp.fields(result, **point, harmonic=1)[0][2] * np.exp(2j * np.pi * 10.1e9 * t)).real
+        expected = (sp.fields(result, **point, harmonic=1, aliases=1)[0][2] * np.exp(2j * np.pi * 10.1e9 * t)).real
     unit = {"$E_z$ (V/m)": 1, "$E_z$ (mV/m)": 1e-3}[ax.child_axes[0].get_ylabel()]
     np.testing.assert_allclose(ax.collections[0].get_array()[::5, ::7] * unit, expected, atol=1e-8)
     assert ax.get_xlabel() == f"${plane[0]}$ (mm)"

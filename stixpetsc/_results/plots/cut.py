@@ -14,12 +14,14 @@ from matplotlib.ticker import MaxNLocator
 from ..._case.model import Case
 from ..._discretisation.sheet import lay_out
 from ..._physics.floquet import Lattice
+from ..fields import ALIASES
 from .sheet import outline_regions
 from .style import FAINT, INK, prefixed, quantity
 
 Plane = Literal["xz", "yz", "xy"]
 PLANES = ("xz", "yz", "xy")
 _COLUMNS, _MOST_COLUMNS, _PER_WAVELENGTH, _LAYER_ROWS = 480, 1600, 16, 24
+_MOST_WAVELENGTHS = 40
 # The least height of a layer in the picture, and of all together if they are many, as fractions of the width.
 _LAYER_SHARE, _STACK_SHARE = 0.05, 0.2
 
@@ -51,7 +53,7 @@ class Cut:
         size, period = (size_y, size_y) if plane == "yz" else (size_x, size_x * lattice.stixels)
         if width is None:
             wanted = 2 * size if plane == "xy" else 2.5 * wavelength
-            width = min(period * math.ceil(wanted / period), wavelength * _MOST_COLUMNS / _PER_WAVELENGTH)
+            width = min(period * math.ceil(wanted / period), _MOST_WAVELENGTHS * wavelength)
         columns = int(np.clip(_PER_WAVELENGTH * width / wavelength, _COLUMNS, _MOST_COLUMNS))
         across = np.linspace(0, width, columns + 1) - min(size, width) / 2
 
@@ -77,6 +79,13 @@ class Cut:
     @property
     def aspect(self) -> float:
         return float(np.ptp(self.drawn) / np.ptp(self.across))
+
+    @property
+    def aliases(self) -> int:
+        """Enough for the detail that the pixels can show. On a 2-D grid the cost goes as their square."""
+        along = "xy".index(self.plane[0])
+        cell = self.case.stixel.size[along] / (self.case.grid.nx, self.case.grid.ny)[along]
+        return min(math.ceil(cell / (self.across[1] - self.across[0]) / 2), ALIASES)
 
     @property
     def in_air(self) -> np.ndarray:

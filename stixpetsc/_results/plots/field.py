@@ -136,8 +136,8 @@ def _sample(result: Result, cut: Cut, component: str, part: str, times: np.ndarr
     case, times = result.case, times[:, None, None]
     points = Points(case, *cut.points(), times, None)
     if harmonic is None:
-        return field_components(result, [component], points, part)[0]
-    phasor = field_components(result, [component], Points(case, *cut.points(), None, harmonic), part)[0]
+        return field_components(result, [component], points, part, cut.aliases)[0]
+    phasor = field_components(result, [component], Points(case, *cut.points(), None, harmonic), part, cut.aliases)[0]
     frequency = case.wave.frequency * Lattice.of(case).frequency(np.array(harmonic))
     return (phasor * np.exp(2j * np.pi * frequency * times)).real
 
@@ -149,7 +149,8 @@ def _draw(
     ax = own_axes(ax, result.case, WIDTH, min(1.0 + 5.1 * cut.aspect, 8))
     size = np.abs(values)
     # Where there is no field, rounding error must not set the scale.
-    limit = max(_colour_limit(size, cut), 1e-9 / (1 if component[0] == "E" else FREE_SPACE_IMPEDANCE))
+    radiates = harmonic is None or harmonic in result._table["harmonic"]
+    limit = max(_colour_limit(size, cut, radiates), 1e-9 / (1 if component[0] == "E" else FREE_SPACE_IMPEDANCE))
     scale, unit = prefixed(2 * limit, "V/m" if component[0] == "E" else "A/m")
     values /= scale
     colours: dict[str, Any] = {"cmap": DIVERGING, "vmin": -limit / scale, "vmax": limit / scale}
@@ -164,11 +165,11 @@ def _draw(
     return ax, mesh
 
 
-def _colour_limit(size: np.ndarray, cut: Cut) -> float:
+def _colour_limit(size: np.ndarray, cut: Cut, radiates: bool) -> float:
     """A scale for `size` [time, up, across] on which neither edges nor a resonant layer wash out the waves in air."""
     overall = float(np.percentile(size, 99.5))
     in_air = float(np.percentile(size[:, cut.in_air], 99.5))
-    return min(overall, max(1.3 * in_air, overall / 4))
+    return min(overall, max(1.3 * in_air, overall / 4)) if radiates else overall
 
 
 def _draw_rays(ax: Axes, result: Result, cut: Cut, harmonic: int | None) -> None:

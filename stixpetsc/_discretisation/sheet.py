@@ -19,6 +19,9 @@ from .fidelity import conduction, edge_shifts, require_features
 from .mesh import Mesh
 from .shapes import Shape, cell_centres, paint
 
+# Even a closed switch is in series with its surroundings, typically some ten ohms.
+_EMBEDDING_IMPEDANCE = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
@@ -35,6 +38,12 @@ class Term:
     @property
     def modulated(self) -> bool:
         return self.coefficients.size > 1
+
+    @property
+    def contrast(self) -> float:
+        """The waveform's r.m.s. swing over the least impedance that its current ever meets."""
+        swing = math.sqrt(2) * np.linalg.norm(self.coefficients[1:])
+        return float(swing / max(np.abs(self.waveform.samples).min(), _EMBEDDING_IMPEDANCE))
 
     def left(self, frequency: np.ndarray) -> np.ndarray:
         if self.kind == "inductance":

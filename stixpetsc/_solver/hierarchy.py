@@ -20,6 +20,9 @@ from .._physics.fourier import two_sided
 from .layout import Layout
 from .transforms import row_blocks
 
+# The Gram matrix is the quick way to a basis, but it squares the singular values.
+_GRAM_TOLERANCE = 1e-6
+
 
 @dataclass(frozen=True)
 class Merge:
@@ -39,7 +42,7 @@ def merge_bases(coefficients: np.ndarray, tolerance: float) -> list[Merge]:
     # reach[i, count - 1 + j] is what harmonic j, counted from a node's first, sends into its basis vector i.
     reach = two_sided(coefficients)[None, ::-1].copy()
     reach[0, count - 1] = 0
-    threshold = (tolerance * np.linalg.norm(reach)) ** 2
+    threshold = tolerance * np.linalg.norm(reach)
     basis, merges, length = np.ones((1, 1), dtype=complex), [], 1
     while length < count:
         rank, sibling = len(reach), reach[:, count - 1 + length : count - 1 + 2 * length]
@@ -48,8 +51,12 @@ def merge_bases(coefficients: np.ndarray, tolerance: float) -> list[Merge]:
         both[:rank], both[rank:, length:] = reach, reach[:, :-length]
         # Neither the parent's own harmonics nor those before the tree's first can send to it.
         both[:, count - 1 : count - 1 + 2 * length] = both[:, : 2 * length - 1] = 0
-        strength, vectors = np.linalg.eigh(both @ both.conj().T)
-        kept = vectors[:, -max(1, int((strength > threshold).sum())) :]
+        if tolerance > _GRAM_TOLERANCE:
+            vectors, squares, _ = np.linalg.svd(both @ both.conj().T)
+            strength = np.sqrt(squares)
+        else:
+            vectors, strength, _ = np.linalg.svd(np.linalg.qr(both.T, mode="r").T, full_matrices=False)
+        kept = vectors[:, : max(1, int((strength > threshold).sum()))]
         merges.append(Merge(kept[:rank], kept[rank:], coupling))
         reach, basis = kept.conj().T @ both, np.concatenate([basis @ kept[:rank], basis @ kept[rank:]])
         length *= 2

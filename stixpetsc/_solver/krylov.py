@@ -112,7 +112,8 @@ class Krylov:
                 self.matrix.mult(solution, work)
                 work.axpy(-1, self.rhs)
                 previous, residual = residual, work.norm() / scale
-                drifted = ksp.getConvergedReason() > 0 and self.tolerance < residual < previous / 2
+                claimed = ksp.getConvergedReason() == petsc().KSP.ConvergedReason.CONVERGED_RTOL
+                drifted = claimed and self.tolerance < residual < previous / 2
                 if stopped or done >= limit or not drifted:
                     break
             if failures:

@@ -10,7 +10,13 @@ from .ports import PortMap
 
 
 class Blocks(Protocol):
-    """D^-1 for this rank's harmonics. Nothing here communicates. Vectors are [own harmonic, unknown]."""
+    """D^-1 for this rank's harmonics. Nothing here communicates. Vectors are [own harmonic, unknown].
+
+    `frequencies` are those at which the blocks were taken. The modulation must use the same, or a large eta^0 fails
+    to cancel.
+    """
+
+    frequencies: np.ndarray
 
     def solve(self, fields: np.ndarray, out: np.ndarray) -> None: ...
 

@@ -6,10 +6,13 @@ import numpy as np
 
 from ..._discretisation.sheet import Sheet
 from ..operator import Operator
+from .eigenports import MOST_NODES, eigenports
 from .lti import Lti
-from .ports import PortSet, choose_ports
+from .ports import PortSet, all_nodes, resonant_orders
+from .remainder import HIGH_CONTRAST
 from .resonant import Resonant
 
+_ALL_NODES = 24
 # Costs in units of one iteration's work on one unknown, as measured on the paper's cases.
 _TREE_COST_PER_CUBED_PORT = 0.6
 _RESONANT_ITERATIONS = 25
@@ -21,7 +24,7 @@ def planned_ports(sheet: Sheet) -> list[PortSet]:
     wanted = sheet.case.solver.preconditioner
     if wanted == "lti" or not sheet.modulated_loads:
         return []
-    sets = choose_ports(sheet)
+    sets = _ports(sheet)
     if wanted == "resonant":
         return sets
     copies = [len(load.modulated_terms) for load in sheet.modulated_loads]
@@ -37,10 +40,21 @@ def build_preconditioner(operator: Operator, sets: list[PortSet]) -> Lti | Reson
         return Resonant(operator, lti, sets) if sets else lti
 
 
+def _ports(sheet: Sheet) -> list[PortSet]:
+    loads = sheet.modulated_loads
+    nodes = sum(load.nodes for load in loads)
+    if nodes <= _ALL_NODES:
+        return all_nodes(sheet)
+    sets = resonant_orders(sheet)
+    if nodes <= MOST_NODES and any(term.contrast > HIGH_CONTRAST for load in loads for term in load.modulated_terms):
+        return eigenports(sheet, [np.hstack([ports.shapes[index] for ports in sets]) for index in range(len(loads))])
+    return sets
+
+
 def _lti_iterations(sheet: Sheet) -> float:
     """A rough forecast, from how strongly the modulation feeds back through each order of the mean sheet.
 
-    Below a loop gain of one, GMRES converges as the Neumann series does. Each order above it costs further iterations.
+    Below a loop gain of one, GMRES converges as Chebyshev's iteration does. Each order above it costs further iterations.
     """
     if not sheet.uniform:
         return np.inf
@@ -60,5 +74,5 @@ def _lti_iterations(sheet: Sheet) -> float:
         for term in load.modulated_terms
     )
     gain = np.reshape(swing, (-1, 1)) / np.maximum(blocks, 1e-300)
-    series = np.log(sheet.case.solver.tolerance) / np.log(np.clip(gain.max(), 1e-3, 0.7) / 1.5)
+    series = -np.log(sheet.case.solver.tolerance) / np.arccosh(1 / np.clip(gain.max(), 1e-3, 0.99))
     return float(series + _ITERATIONS_PER_RESONANCE * (gain > 1).sum() * count / sampled.size)

@@ -28,7 +28,8 @@ class DiagonalBlocks:
 
     def __init__(self, operator: Operator) -> None:
         self._operator, self._mesh = operator, operator.sheet.mesh
-        mesh, frequency = self._mesh, operator.frequencies
+        mesh = self._mesh
+        frequency = self.frequencies = operator.frequencies
         mean = np.sum([load.mean_impedance(frequency) for load in operator.sheet.loads], axis=0)
         mean = mean + _LEAST_LOSS * np.abs(mean) + regularisation(frequency)
         self._residue = mesh.lattice.residue(operator.layout.harmonics)

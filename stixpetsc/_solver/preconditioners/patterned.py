@@ -64,9 +64,10 @@ class PatternedBlocks:
         groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if keys.size else []
         transforms = shared_transforms(sheet.mesh, max(map(len, groups), default=1))
         solver: Callable[[Sheet, Circulant, float], _Block] = FactoredBlock if sharing.factored else IterativeBlock
-        self._groups = []
+        self._groups, self.frequencies = [], np.empty(harmonics.size)
         for rows in groups:
             middle = rows[rows.size // 2]
+            self.frequencies[rows] = operator.frequencies[middle]
             residue = int(sheet.lattice.residue(harmonics[middle]))
             field = Circulant(sheet.mesh, residue, operator.symbol[middle] * sheet.mesh.cells, transforms)
             self._groups.append((rows, residue, solver(sheet, field, float(operator.frequencies[middle]))))

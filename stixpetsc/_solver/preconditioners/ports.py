@@ -12,8 +12,6 @@ from ..coupling import as_slice
 from ..layout import Layout
 from ..toeplitz import spans
 
-# Up to this many nodes in all, every one is a port and the preconditioner is nearly exact.
-_ALL_NODES = 24
 MOST_PORTS = 128
 # An order can resonate if its reactance opposes the sheet's, and is within these factors of its range over a cycle.
 _WEAKEST, _STRONGEST = 0.7, 3.0
@@ -35,11 +33,14 @@ class PortSet:
         return [shape.shape[1] for shape in self.shapes]
 
 
-def choose_ports(sheet: Sheet) -> list[PortSet]:
-    """Every node if they are few, and otherwise the span of the Floquet orders that can resonate."""
+def all_nodes(sheet: Sheet) -> list[PortSet]:
+    """Every node is a port, which makes the preconditioner nearly exact."""
+    return [PortSet([orthonormal(load, np.eye(load.nodes), 0)[0] for load in sheet.modulated_loads])]
+
+
+def resonant_orders(sheet: Sheet) -> list[PortSet]:
+    """The span of the Floquet orders that can resonate."""
     loads = sheet.modulated_loads
-    if sum(load.nodes for load in loads) <= _ALL_NODES:
-        return [PortSet([_orthonormal(load, np.eye(load.nodes), 0)[0] for load in loads])]
     waves = [_resonant_waves(sheet, load) for load in loads]
     if sheet.uniform_along_y:
         groups = [
@@ -50,7 +51,9 @@ def choose_ports(sheet: Sheet) -> list[PortSet]:
         groups = [(None, [columns for columns, _ in waves])]
     sets = []
     for q, columns in groups:
-        found = [_orthonormal(load, part, _SHAPE_TOLERANCE) for load, part in zip(loads, columns, strict=True)]
+        found = [orthonormal(load, part, _SHAPE_TOLERANCE) for load, part in zip(loads, columns, strict=True)]
+        if q is None:
+            found = [_with_contacts(sheet, load, *part) for load, part in zip(loads, found, strict=True)]
         strengths = np.sort(np.concatenate([strength for _, strength in found]))[::-1]
         floor = strengths[MOST_PORTS] if strengths.size > MOST_PORTS else 0
         sets.append(PortSet([shapes[:, strength > floor] for shapes, strength in found], q))
@@ -98,12 +101,26 @@ class PortMap:
         return tested
 
 
-def _orthonormal(load: Load, columns: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+def orthonormal(load: Load, columns: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """The dominant shapes [node, port] among `columns`, and their relative strengths."""
     squares, vectors = np.linalg.eigh(columns.conj().T @ (load.overlap @ columns))
     largest = squares.max(initial=0)
     kept = squares > max(tolerance**2, 1e-12) * largest
     return columns @ (vectors[:, kept] / np.sqrt(squares[kept])), squares[kept] / largest
+
+
+def _with_contacts(sheet: Sheet, load: Load, shapes: np.ndarray, strength: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Adds the nodes where a sheet meets metal. Current there crosses little of the sheet, and resonates early."""
+    index, m, n = np.unravel_index(sheet.mesh.rooftops[load.unknown], sheet.mesh.shape)
+    axis = np.array(sheet.mesh.components)[index]
+    metal = np.array([region.metal for region in sheet.case.sheet] + [False])[sheet.owner]
+    contacts = np.flatnonzero(metal[m, n] | metal[m - (axis == 0), n - (axis == 1)])
+    if sheet.case.sheet[load.region].lumped or contacts.size > MOST_PORTS // 2:
+        return shapes, strength
+    units = np.zeros((load.nodes, contacts.size))
+    units[contacts, np.arange(contacts.size)] = 1
+    more, _ = orthonormal(load, units - shapes @ (shapes.conj().T @ (load.overlap @ units)), 1e-2)
+    return np.hstack([shapes, more]), np.concatenate([strength, np.full(more.shape[1], _SHAPE_TOLERANCE**2)])
 
 
 def _resonant_waves(sheet: Sheet, load: Load) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ _BASIS_TOLERANCE = 1e-2
 def tree_bases(sheet: Sheet) -> list[list[Merge]]:
     """The merges [modulated term][level], load by load."""
     terms = [term for load in sheet.modulated_loads for term in load.modulated_terms]
-    return [merge_bases(term.coefficients, _BASIS_TOLERANCE) for term in terms]
+    return [merge_bases(term.coefficients, _BASIS_TOLERANCE / max(1, term.contrast / 2)) for term in terms]
 
 
 class Resonant(ShellContext):
@@ -42,7 +42,7 @@ class Resonant(ShellContext):
         responses = lti.blocks.attach(self._ports)
         # The phases of eigenvectors are arbitrary, so one rank decides for all.
         bases = on_root(layout.comm, lambda: tree_bases(sheet))
-        self._loops = [_Loop(operator, ports, bases, responses.pop(0)) for ports in sets]
+        self._loops = [_Loop(operator, lti.blocks.frequencies, ports, bases, responses.pop(0)) for ports in sets]
         self._remainder = Remainder(operator, sets, self._solve_with_ports) if remainder_loads(sheet, sets) else None
 
     def solve(self, fields: np.ndarray, out: np.ndarray) -> None:
@@ -74,16 +74,21 @@ class Resonant(ShellContext):
 class _Loop:
     """The modulation's feedback through one set of ports. Each modulated term has its own copy of its load's ports."""
 
-    def __init__(self, operator: Operator, ports: PortSet, bases: list[list[Merge]], response: np.ndarray) -> None:
+    def __init__(
+        self,
+        operator: Operator,
+        frequencies: np.ndarray,
+        ports: PortSet,
+        bases: list[list[Merge]],
+        response: np.ndarray,
+    ) -> None:
         loads = zip(operator.sheet.modulated_loads, spans(ports.counts), strict=True)
         terms = [(term, np.arange(span.start, span.stop)) for load, span in loads for term in load.modulated_terms]
         counts = [own.size for _, own in terms]
         self._port = np.concatenate([own for _, own in terms])
         self._sum = np.eye(sum(ports.counts), dtype=complex)[self._port]
         self._left, self._right = (
-            np.repeat(
-                np.stack([getattr(term, side)(operator.frequencies) for term, _ in terms], axis=1), counts, axis=1
-            )
+            np.repeat(np.stack([getattr(term, side)(frequencies) for term, _ in terms], axis=1), counts, axis=1)
             for side in ("left", "right")
         )
         if self._port.size > response.shape[1]:

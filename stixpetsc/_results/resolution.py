@@ -12,7 +12,7 @@ from .._physics.stack import Medium
 from .._physics.waves import to_modes
 from .currents import Currents
 
-# Each limit is passed about where the powers become wrong by 0.01. docs/accuracy.md has the measurements.
+# The limits aim at errors of 0.01 in the powers. docs/accuracy.md has the measurements.
 _OUTERMOST_SHARE = 0.005
 _RIPPLE = 0.015
 # The field is singular at a conductor's edge, so even a fine grid has some ripple there.

@@ -8,6 +8,7 @@ from support.cases import FREE_STANDING, MM, make_case, paper_case
 
 import stixpetsc as sp
 from stixpetsc._studies import converge_solves
+from stixpetsc._studies.converge_ladders import ladders_of
 
 PERIOD = 299792458 / 1e10 / 2
 _N = np.arange(1, 200_000)
@@ -90,11 +91,12 @@ def test_weinsteins_grating_with_its_edges_on_grid_lines(polarization, nx, targe
 
 
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
-@pytest.mark.parametrize(("nx", "shift", "target"), [(5, 0.0731717, 5e-2), (23, 0.2003, 1e-2), (40, 0.0004, 3e-3)])
+@pytest.mark.parametrize(("nx", "shift", "target"), [(5, 0.07313, 5e-2), (23, 0.2003, 1e-2), (40, 0.0004, 3e-3)])
 def test_weinsteins_grating_as_a_staircase(polarization, nx, shift, target):
     found = sp.converge(grating(polarization, nx, shift), target)
     assert abs(found.order().power - abs(WEINSTEIN[polarization]) ** 2) <= found.estimated_error <= target
     assert found.axes["nx"].order is None
+    assert not ladders_of(grating(polarization, nx, shift))[0].regular
 
 
 def test_a_grating_along_x_refines_ny_alone():

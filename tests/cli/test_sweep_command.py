@@ -138,3 +138,18 @@ def test_neither_a_kill_nor_a_signal_to_one_rank_loses_a_point(tmp_path):
     }  # Both ranks worked.
     assert stopped.counts["pending"] > 0
     assert not (tmp_path / "out.h5.journal").exists()
+
+
+@pytest.mark.parametrize(
+    ("restarts", "status", "requeued"), [(0, 75, True), (1, 75, True), (20, 75, False), (0, 3, False)]
+)
+def test_the_slurm_script_requeues_a_stop_and_overwrites_only_once(tmp_path, restarts, status, requeued):
+    for name, ending in (("srun", status), ("scontrol", 0)):
+        (tmp_path / name).write_text(f'#!/bin/sh\necho {name} "$@"\nexit {ending}\n')
+        (tmp_path / name).chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:/usr/bin:/bin", "SLURM_JOB_ID": "7", "SLURM_RESTART_COUNT": str(restarts)}
+    words = ["bash", EXAMPLES.parent / "mpi_scripts" / "sweep.slurm", "a.toml", "a.h5", "--overwrite", "--no-reuse"]
+    job = subprocess.run(words, cwd=tmp_path, env=variables, capture_output=True, text=True, timeout=30)
+    launch = f"srun stixpetsc sweep a.toml --out a.h5 {'' if restarts else '--overwrite '}--no-reuse"
+    assert job.stdout.splitlines() == [launch, *["scontrol requeue 7"] * requeued]
+    assert job.returncode == status

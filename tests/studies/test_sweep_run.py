@@ -3,6 +3,7 @@
 import gc
 import weakref
 
+import h5py
 import numpy as np
 import pytest
 from support.cases import amplitudes
@@ -197,3 +198,34 @@ def test_groups_are_as_small_as_memory_allows(monkeypatch):
     assert groups.count_groups([10, 10**6], 100, 16, 100, None) == 16
     assert groups.count_groups([10], 100, 16, 100, 5) == 3
     assert groups.count_groups([10], 100, 16, 100, 99) == 1
+
+
+def test_memory_limits_are_found_at_any_level_of_either_hierarchy(tmp_path):
+    (tmp_path / "own").write_text("3:cpu:/other\n2:memory:/slurm/job\n0::/job/step\n")
+    files = {"job/step/memory.max": "max", "job/memory.max": "800", "memory/slurm/job/memory.limit_in_bytes": "900"}
+    for name, limit in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{limit}\n")
+    assert sorted(groups.control_group_limits(tmp_path / "own", tmp_path).values()) == [800, 900]
+    assert groups.control_group_limits(tmp_path / "absent", tmp_path) == {}
+
+
+def test_an_unexpected_exception_fails_only_its_point(case, out, monkeypatch):
+    guess = points._best_guess
+    monkeypatch.setattr(points, "_best_guess", lambda s, old: 1 / 0 if s.case.wave.theta == 20 else guess(s, old))
+    result = sweep(case, out, THETAS)
+    assert result["status"].tolist() == ["solved", "error", "solved"]
+    assert result["message"][1].startswith("ZeroDivisionError")
+
+
+def test_other_programs_see_points_in_the_file_while_the_job_runs(case, out, monkeypatch):
+    for name in ("_POLL_SECONDS", "_MERGE_SECONDS", "_PATIENCE"):
+        monkeypatch.setattr(supervisor, name, 0)
+    stored = []
+
+    def look(done, total):
+        with h5py.File(out) as file:
+            stored.append(int((file["status"][()] == b"solved").sum()))
+
+    assert sweep(case, out, THETAS, progress=look).counts["solved"] == 3
+    assert stored == [0, 1, 3]  # The last point is reported after the final write.

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -21,8 +23,26 @@ def memory_per_rank(comm: Any) -> int:
     """Collective. The bytes that each rank may take, on the most crowded node, if all of them are busy."""
     node = comm.Split_type(mpi().COMM_TYPE_SHARED)
     share = psutil.virtual_memory().available // node.Get_size() + psutil.Process().memory_info().rss
+    limits = control_group_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    sharing = Counter(path for paths in node.allgather(list(limits)) for path in paths)
+    share = min([share, *(limit // sharing[path] for path, limit in limits.items())])
     node.Free()
     return int(comm.allreduce(share, op=mpi().MIN))
+
+
+def control_group_limits(membership: Path, root: Path) -> dict[Path, int]:
+    """The memory limits over this process. Slurm and containers grant less than the node has. Not collective."""
+    limits = {}
+    with suppress(OSError, ValueError):
+        for line in membership.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers in ("", "memory"):
+                own = Path(name.lstrip("/"))
+                for folder in (own, *own.parents):
+                    path = root / controllers / folder / ("memory.limit_in_bytes" if controllers else "memory.max")
+                    with suppress(OSError, ValueError):  # There is no limit at this level.
+                        limits[path] = int(path.read_text())
+    return limits
 
 
 def count_groups(cases: Iterable[Case], tasks: int, ranks: int, memory: int, group_size: int | None) -> int:

@@ -91,10 +91,10 @@ def _listed(axes: tuple[SweepAxis, ...]) -> str:
 def _representatives(earlier: SweepResult, solved: list[int]) -> list[int]:
     if not solved:
         return []
-    chosen = set(np.linspace(0, len(solved) - 1, _COMPARED_POINTS).astype(int).tolist())
+    chosen = set(map(int, np.linspace(0, len(solved) - 1, _COMPARED_POINTS)))
     for axis, index in zip(earlier.axes, np.unravel_index(solved, earlier.shape), strict=True):
         if axis.unit is None:
-            chosen.update(np.unique(index, return_index=True)[1].tolist())
+            chosen.update(map(int, np.unique(index, return_index=True)[1]))
     return [solved[place] for place in sorted(chosen)]
 
 

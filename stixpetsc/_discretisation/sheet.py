@@ -147,7 +147,7 @@ def lay_out(case: Case, *, both_components: bool = False) -> tuple[Mesh, np.ndar
     lattice = Lattice.of(case)
     shapes = [Shape.of(region, case) for region in case.sheet]
     owner, stixel = paint(shapes, cell_centres(case.grid.nx), cell_centres(case.grid.ny))
-    components = (0, 1) if both_components else _excited_components(case, lattice)
+    components = (0, 1) if both_components else excited_components(case)
     return Mesh(lattice, components, conduction(case, owner)[list(components)]), owner, stixel
 
 
@@ -175,7 +175,9 @@ def discretise(case: Case, *, both_components: bool = False) -> Sheet:
     return sheet
 
 
-def _excited_components(case: Case, lattice: Lattice) -> tuple[int, ...]:
+def excited_components(case: Case) -> tuple[int, ...]:
+    """With one row of cells and k_y = 0, the currents along x and y decouple."""
+    lattice = Lattice.of(case)
     if case.grid.ny > 1 or lattice.ky0 != 0:
         return 0, 1
     jones, (cos, sin) = case.wave.jones, lattice.azimuth

@@ -18,6 +18,7 @@ _TO_ENDS = _TO_LEGENDRE @ legendre.legvander(_NEAR_ENDS, _NODES.size - 1).T
 _LEAST_PANELS = 256
 _PANEL_ERROR = 1e-14
 _MOST_PIECES = 200_000
+_PIECES_AT_ONCE = 1024
 _NOISE = 4e-15
 
 
@@ -29,7 +30,7 @@ class Periodic:
     breaks: tuple[float, ...] = ()
 
     def __call__(self, fraction: np.ndarray) -> np.ndarray:
-        return self.function(np.minimum(np.asarray(fraction, dtype=float) % 1, np.nextafter(1, 0)))
+        return self.function(np.minimum(fraction - np.floor(fraction), np.nextafter(1, 0)))
 
     def map(self, transform: Callable[[np.ndarray], np.ndarray]) -> Periodic:
         return Periodic(lambda fraction: transform(self.function(fraction)), self.breaks)
@@ -68,6 +69,10 @@ class Periodic:
 
     def _sample(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values [piece, node], and how far each piece is from a polynomial."""
+        if start.size > _PIECES_AT_ONCE:
+            starts = range(0, start.size, _PIECES_AT_ONCE)
+            parts = [self._sample(start[i : i + _PIECES_AT_ONCE], end[i : i + _PIECES_AT_ONCE]) for i in starts]
+            return np.concatenate([values for values, _ in parts]), np.concatenate([error for _, error in parts])
         points = _points(start, end, np.concatenate([_NODES, _NEAR_ENDS]))
         samples = self(points.ravel()).reshape(points.shape)
         values = samples[:, : _NODES.size]

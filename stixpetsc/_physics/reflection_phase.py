@@ -44,7 +44,7 @@ class PhaseLaw:
 
     def capacitance(self, phase: np.ndarray) -> np.ndarray:
         """The capacitance for phases in degrees, which must be reachable."""
-        wrapped = (np.asarray(phase, dtype=float) + 180) % 360 - 180
+        wrapped = phase - 360 * np.floor(np.asarray(phase, dtype=float) / 360 + 0.5)
         unreachable = (wrapped >= self.highest_phase) | (wrapped == -180)
         if unreachable.any():
             raise ValueError(f"a reflection phase of {wrapped[unreachable].max():.4g} deg needs C <= 0. {self.reach}")

@@ -106,11 +106,12 @@ def incoming(
 
 def layer_at(slabs: tuple[Slab, ...], distance: float) -> tuple[int, float]:
     """The layer that holds a point at `distance` from the sheet, or len(slabs) beyond them, and the depth into it."""
+    rounding = 1e-15 * distance
     for index, slab in enumerate(slabs):
         if distance < slab.thickness:
             return index, distance
         distance -= slab.thickness
-    return len(slabs), distance
+    return len(slabs), 0.0 if distance < rounding else distance
 
 
 def dissipation(

@@ -19,14 +19,19 @@ from .._physics.waves import Incidence, to_axes
 from .._results.currents import Currents
 from .._results.resolution import coarse_grid_warnings
 from .._results.result import Result
+from .capacity import memory_per_rank
 from .collective import abort_on_lone_failure, agreed, on_root
-from .krylov import Krylov, Outcome, Watcher
+from .krylov import Krylov, Outcome, Watcher, scalars_per_unknown
 from .layout import Layout
+from .memory import Footprint, require_fit, require_room_to_lay_out
 from .operator import Operator
 from .outputs import measure
 from .preconditioners.choice import build_preconditioner, planned_ports
+from .preconditioners.ports import PortSet
 from .profile import Profile
-from .runtime import mpi, single_threaded, versions
+from .runtime import mpi, petsc, single_threaded, versions
+
+_LARGEST_MPI_COUNT = 2**31 - 1
 
 Progress = Callable[[int, float], object]
 
@@ -44,10 +49,12 @@ class System:
         start = time.perf_counter()
         self.case, self._user_comm = case, comm
         with abort_on_lone_failure(comm), single_threaded():
+            ranks, share = comm.Get_size(), memory_per_rank(comm)
             with profile.phase("discretise"), agreed(comm):
+                require_room_to_lay_out(case, ranks, share)
                 self._sheet = discretise(case, both_components=both_components)
             _require_same_sheet(self._sheet, comm)
-            ports = on_root(comm, lambda: planned_ports(self._sheet))
+            ports = on_root(comm, lambda: _plan(self._sheet, ranks, share))
             # A communicator of our own keeps our messages apart from the caller's.
             self._layout = Layout(comm.Dup(), case.grid.harmonics, profile)
             self._operator = Operator(self._sheet, self._layout, case.solver.tolerance, self._known_symbol())
@@ -179,6 +186,19 @@ def solve(case: Case, *, comm: Any = None, progress: Progress | None = None) -> 
     """
     with System(case, comm=comm) as system:
         return system.solve(progress=progress)
+
+
+def _plan(sheet: Sheet, ranks: int, share: int) -> list[PortSet]:
+    """The preconditioner's ports, once it is clear that the solve fits the memory and the libraries' integers."""
+    ports = planned_ports(sheet)
+    require_fit(Footprint(sheet, ports), ranks, share)
+    count, entries = sheet.frequencies.size, sheet.mesh.unknowns * scalars_per_unknown()
+    if count * entries > np.iinfo(petsc().IntType).max:
+        raise CaseError(f"grid: {count * entries:,} vector entries need a PETSc configured --with-64-bit-indices")
+    nodes = sum(load.nodes * len(load.modulated_terms) for load in sheet.loads)
+    if ranks > 1 and max(-(-count // ranks) * nodes, -(-nodes // ranks) * count) > _LARGEST_MPI_COUNT:
+        raise CaseError("grid: one rank's share overflows MPI's 32-bit counts. Use more ranks.")
+    return ports
 
 
 def _with_tolerance(case: Case, tolerance: float) -> Case:

@@ -149,3 +149,20 @@ def test_a_negative_theta_is_the_opposite_azimuth():
         sp.solve(make_case(ELL, 12, 12, theta=t, phi=p, polarization="RHCP")) for t, p in ((-35, 20), (35, 200))
     )
     assert largest_difference(negative, turned) < 1e-10
+
+
+@given(
+    thicknesses=st.lists(st.floats(0.1, 5), min_size=2, max_size=4),
+    side=st.sampled_from(["above", "below"]),
+    backing=st.sampled_from(["ground", "air"]),
+)
+def test_the_loss_in_many_layers_balances(thicknesses, side, backing):
+    layers = tuple(sp.Layer(thickness=h * MM, permittivity=2 + i, loss_tangent=0.05) for i, h in enumerate(thicknesses))
+    assert (
+        abs(
+            sp.solve(
+                make_case([], 1, stack=sp.Stack(backing=backing, **{side: layers}), theta=30, polarization="RHCP")
+            ).balance.error
+        )
+        < 1e-12
+    )

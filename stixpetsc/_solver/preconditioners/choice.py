@@ -30,7 +30,7 @@ def planned_ports(sheet: Sheet) -> list[PortSet]:
     copies = [len(load.modulated_terms) for load in sheet.modulated_loads]
     tree = _TREE_COST_PER_CUBED_PORT * sum(float(np.dot(ports.counts, copies)) ** 3 for ports in sets)
     resonant = _RESONANT_ITERATIONS + tree / sheet.mesh.unknowns
-    return sets if resonant < _lti_iterations(sheet) else []
+    return sets if resonant < lti_iterations(sheet) else []
 
 
 def build_preconditioner(operator: Operator, sets: list[PortSet]) -> Lti | Resonant:
@@ -51,7 +51,7 @@ def _ports(sheet: Sheet) -> list[PortSet]:
     return sets
 
 
-def _lti_iterations(sheet: Sheet) -> float:
+def lti_iterations(sheet: Sheet) -> float:
     """A rough forecast, from how strongly the modulation feeds back through each order of the mean sheet.
 
     Below a loop gain of one, GMRES converges as Chebyshev's iteration does. Each order above it costs further iterations.

@@ -26,7 +26,7 @@ _BAND_TOLERANCE = 1e-3
 
 def remainder_loads(sheet: Sheet, sets: list[PortSet]) -> list[int]:
     """The modulated loads that have current besides the ports, and an inverse that is simple enough."""
-    if sheet.mesh.components == (0,):  # Fine TM current is always dominated by the stack.
+    if not sets or sheet.mesh.components == (0,):  # Fine TM current is always dominated by the stack.
         return []
     return [
         index

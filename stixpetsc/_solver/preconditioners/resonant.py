@@ -23,10 +23,12 @@ from .remainder import Remainder, remainder_loads
 _BASIS_TOLERANCE = 1e-2
 
 
-def tree_bases(sheet: Sheet) -> list[list[Merge]]:
+def tree_bases(sheet: Sheet, most_leaves: int | None = None) -> list[list[Merge]]:
     """The merges [modulated term][level], load by load."""
     terms = [term for load in sheet.modulated_loads for term in load.modulated_terms]
-    return [merge_bases(term.coefficients, _BASIS_TOLERANCE / max(1, term.contrast / 2)) for term in terms]
+    return [
+        merge_bases(term.coefficients[:most_leaves], _BASIS_TOLERANCE / max(1, term.contrast / 2)) for term in terms
+    ]
 
 
 class Resonant(ShellContext):

@@ -10,7 +10,7 @@ from support.cases import amplitudes
 from support.sweeps import DEPTH, small_case
 
 import stixpetsc as sp
-from stixpetsc._solver import operator
+from stixpetsc._solver import capacity, operator
 from stixpetsc._studies.sweep import groups, points, run, supervisor
 from stixpetsc._studies.sweep.file import load_sweep
 from stixpetsc._studies.sweep.journal import Journal, Lock
@@ -206,8 +206,8 @@ def test_memory_limits_are_found_at_any_level_of_either_hierarchy(tmp_path):
     for name, limit in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{limit}\n")
-    assert sorted(groups.control_group_limits(tmp_path / "own", tmp_path).values()) == [800, 900]
-    assert groups.control_group_limits(tmp_path / "absent", tmp_path) == {}
+    assert sorted(capacity.control_group_limits(tmp_path / "own", tmp_path).values()) == [800, 900]
+    assert capacity.control_group_limits(tmp_path / "absent", tmp_path) == {}
 
 
 def test_an_unexpected_exception_fails_only_its_point(case, out, monkeypatch):

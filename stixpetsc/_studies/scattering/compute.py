@@ -16,11 +16,12 @@ from ..._case.sweep import read_sweep
 from ..._errors import CaseError, ConvergenceError, StixpetscError
 from ..._physics.stack import POLARIZATIONS
 from ..._physics.waves import Incidence
-from ..._solver.collective import abort_on_lone_failure, agreed
+from ..._solver.capacity import memory_per_rank
+from ..._solver.collective import abort_on_lone_failure, agreed, on_root
 from ..._solver.runtime import petsc, versions
 from ..._solver.system import System
 from ..communicator import communicator
-from ..sweep.groups import count_groups, memory_per_rank, split
+from ..sweep.groups import count_groups, split
 from ..sweep.names import WAVE_FIELDS
 from ..sweep.points import tuned_waveforms
 from ..sweep.record import warning_kind
@@ -96,7 +97,8 @@ def solve_ports(
 ) -> ScatteringMatrix:
     """Collective. The groups take the frequencies in turn, since neighbouring ones cost about the same."""
     petsc()
-    groups = count_groups([cases[0], cases[-1]], len(cases), comm.Get_size(), memory_per_rank(comm), group_size)
+    memory = memory_per_rank(comm)
+    groups = on_root(comm, lambda: count_groups(cases[-1:], len(cases), comm.Get_size(), memory, group_size))
     solved: dict[int, dict[str, Any]] = {}
     failure: Exception | None = None
     with split(comm, groups) as (group, own), abort_on_lone_failure(comm):

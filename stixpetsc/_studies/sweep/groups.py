@@ -2,47 +2,18 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
-
-import psutil
 
 from ..._case.model import Case
 from ..._errors import CaseError
+from ..._solver.capacity import memory_per_rank as memory_per_rank
 from ..._solver.memory import estimate_memory
-from ..._solver.runtime import mpi
 
 # The estimate is good to about a third, and a sweep also keeps a few solutions.
 _HEADROOM = 1.5
-
-
-def memory_per_rank(comm: Any) -> int:
-    """Collective. The bytes that each rank may take, on the most crowded node, if all of them are busy."""
-    node = comm.Split_type(mpi().COMM_TYPE_SHARED)
-    share = psutil.virtual_memory().available // node.Get_size() + psutil.Process().memory_info().rss
-    limits = control_group_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
-    sharing = Counter(path for paths in node.allgather(list(limits)) for path in paths)
-    share = min([share, *(limit // sharing[path] for path, limit in limits.items())])
-    node.Free()
-    return int(comm.allreduce(share, op=mpi().MIN))
-
-
-def control_group_limits(membership: Path, root: Path) -> dict[Path, int]:
-    """The memory limits over this process. Slurm and containers grant less than the node has. Not collective."""
-    limits = {}
-    with suppress(OSError, ValueError):
-        for line in membership.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if controllers in ("", "memory"):
-                own = Path(name.lstrip("/"))
-                for folder in (own, *own.parents):
-                    path = root / controllers / folder / ("memory.limit_in_bytes" if controllers else "memory.max")
-                    with suppress(OSError, ValueError):  # There is no limit at this level.
-                        limits[path] = int(path.read_text())
-    return limits
 
 
 def count_groups(cases: Iterable[Case], tasks: int, ranks: int, memory: int, group_size: int | None) -> int:
@@ -70,9 +41,9 @@ def split(comm: Any, groups: int) -> Iterator[tuple[int, Any]]:
 
 
 def _ranks_needed(case: Case, ranks: int, memory: int) -> int:
-    if estimate_memory(case, ranks) > memory:
+    def fits(size: int) -> bool:
+        return estimate_memory(case, size) * _HEADROOM <= memory
+
+    if ranks == 1 or fits(1) or estimate_memory(case, ranks) > memory:
         return 1
-    size = 1
-    while size < ranks and estimate_memory(case, size) * _HEADROOM > memory:
-        size = min(ranks, size + 1 + size // 8)
-    return size
+    return 1 + bisect_left(range(1, ranks), True, key=fits)

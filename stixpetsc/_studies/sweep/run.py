@@ -18,11 +18,12 @@ from ..._case.document import CaseDocument
 from ..._case.model import Case
 from ..._case.sweep import Sweep, read_sweep
 from ..._errors import CaseError, FileError
+from ..._solver.capacity import memory_per_rank
 from ..._solver.collective import abort_on_lone_failure, agreed, on_root
 from ..._solver.runtime import petsc, versions
 from ..communicator import communicator
 from .file import load_sweep, save_sweep
-from .groups import count_groups, memory_per_rank, split
+from .groups import count_groups, split
 from .journal import Journal, Lock
 from .points import share_system
 from .record import default_kept_orders
@@ -177,7 +178,8 @@ def _prepare(points: Sweep, path: Path, options: Options, ranks: int, memory: in
     missing[list(records)] = False
 
     cases = dict(_valid_cases(points, np.flatnonzero(missing)))
-    groups = count_groups(cases.values(), int(missing.sum()), ranks, memory, options.group_size)
+    sizes = {(case.grid, case.modulation): case for case in cases.values()}  # An estimate lays the case out.
+    groups = count_groups(sizes.values(), int(missing.sum()), ranks, memory, options.group_size)
     solved = np.array([point for point, record in records.items() if record.status == "solved"], dtype=int)
     point, case = next(_valid_cases(points, solved), None) or next(iter(cases.items()), (0, None))
     paired = options.reuse and case is not None and _polarizations_share(points, point, case)

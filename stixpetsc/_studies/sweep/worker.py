@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._case.model import Case
+from ..._case.model import Case, Grid
 from ..._case.sweep import Sweep
 from ..._errors import CaseError, ConvergenceError
-from ..._solver.collective import agreed
+from ..._solver.capacity import OVERRIDE
+from ..._solver.collective import agreed, on_root
 from ..._solver.memory import estimate_memory
 from ..._solver.runtime import mpi
 from .journal import Journal
@@ -47,6 +48,7 @@ class Worker:
         self._points, self._journal, self._comm, self._group = points, journal, comm, group
         self._supervisor, self._memory, self._keep = supervisor, memory, keep
         self._solver = PointSolver(comm, reuse=reuse)
+        self._small_grids: set[Grid] = set()
         self._leads = comm.Get_rank() == 0
         self._next_poll, self._stopping = 0.0, False
         self.failure: Exception | None = None
@@ -103,7 +105,10 @@ class Worker:
 
     def _solve(self, case: Case, should_stop: Callable[[], bool]) -> Record | None:
         ranks = self._comm.Get_size()
-        need = estimate_memory(case, ranks)
+        # `System` checks too, but knows nothing of the other groups on the node.
+        need = 0 if case.grid in self._small_grids else on_root(self._comm, lambda: estimate_memory(case, ranks))
+        if need < self._memory / 4:  # An estimate lays the case out, which a small point would notice.
+            self._small_grids.add(case.grid)
         if need > self._memory:
             message = (
                 f"needs about {need / 1e9:.3g} GB on each of its group's {ranks} rank(s), and each has "
@@ -138,6 +143,6 @@ def _failed(error: Exception) -> Record:
     if isinstance(error, ConvergenceError):
         return Record(status="not converged", message=str(error), iterations=error.iterations, residual=error.residual)
     if isinstance(error, CaseError):
-        return Record(status="invalid", message=str(error))
+        return Record(status="too large" if OVERRIDE in str(error) else "invalid", message=str(error))
     status = "too large" if isinstance(error, MemoryError) else "error"
     return Record(status=status, message=f"{type(error).__name__}: {error}")

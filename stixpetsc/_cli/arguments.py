@@ -63,7 +63,7 @@ def parse(parser: Parser, words: Sequence[str], *, with_petsc: bool) -> tuple[ar
                     parser.error(f"argument {flag}: expected one argument")
                 word += f"={rest.pop(0)}"  # Joined, argparse takes a value that begins with a dash.
             ours.append(word)
-        elif word == "-help" and not with_petsc:
+        elif word == "-help" and (not with_petsc or len(words) == 1):  # PETSc lists options only as it solves.
             ours.append("--help")
         elif not _is_option(word):
             ours.append(word)

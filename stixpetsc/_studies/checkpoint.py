@@ -23,6 +23,7 @@ from .._solver.runtime import mpi
 from .._solver.system import Progress, System
 from .checkpoint_file import Standing, read_solution, read_standing, write_checkpoint
 from .checkpoint_signals import SAVE_SIGNAL, STOP_SIGNALS, listening, take
+from .communicator import communicator
 
 DEFAULT_INTERVAL = 600.0
 # Bytes per second, assumed until a write has been timed.
@@ -78,7 +79,7 @@ def checkpointed_solve(
     """Collective. `note` is told of each load and save."""
     path = schedule.path
     with listening():
-        comm = mpi().COMM_WORLD if comm is None else comm.tompi4py() if hasattr(comm, "tompi4py") else comm
+        comm = communicator(comm)
         earlier = on_root(comm, lambda: _inspect(path, case))
         with System(case, comm=comm) as system:
             guess, layout = None, system._layout
@@ -109,7 +110,7 @@ class _Leg:
         self._comm = system._layout.comm
         self._saved = earlier
         self._offset = earlier.iterations if earlier else 0
-        self._history: list[float] = earlier.history[: self._offset].tolist() if earlier else []
+        self._history = list(map(float, earlier.history[: self._offset])) if earlier else []
         self._stop_cause: str | None = None
         self._last_save = self._last_iteration = time.monotonic()
         self._iteration_seconds = 0.0

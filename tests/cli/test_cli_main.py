@@ -17,6 +17,7 @@ from stixpetsc._cli.main import COMMANDS
 def test_every_command_is_listed_and_has_help(stixpetsc, name):
     assert f"\n  {name} " in stixpetsc("--help").out
     status, out, _ = stixpetsc(name, "--help")
+    assert stixpetsc(name, "-help").out == out
     assert status == 0 and out.startswith(f"usage: stixpetsc {name}")
 
 

@@ -38,7 +38,7 @@ class Refinement:
 class Convergence:
     """The outgoing waves in the limit of a fine grid. Nothing here is collective.
 
-    `estimated_error` bounds the absolute error in the power of any one order, and `estimated_amplitude_error` that in
+    `estimated_error` is the largest absolute error in the power of any order, and `estimated_amplitude_error` that in
     its complex amplitude. They are estimates, and infinite if too few grids were solved. `result` is the plain solve on
     the finest grid: it has the currents, and its own orders are not extrapolated. `axes` has those of "nx", "ny" and
     "harmonics" that can matter.
@@ -113,9 +113,9 @@ def converge(
     solves = Solves(case, comm, max_unknowns, max_memory, time_limit, progress)
     with agreed(comm):
         plan = Plan(case, lambda grid: solves.obstacle(grid) is None)
-        grid = plan.first()
     best = None
     with abort_on_lone_failure(comm):
+        grid = plan.first()
         try:
             while True:
                 stencil = plan.stencil(grid)

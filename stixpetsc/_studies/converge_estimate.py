@@ -13,7 +13,7 @@ _LEAST_ORDER, _ORDER_AGREEMENT, _ALIGNMENT = 0.7, 0.25, 0.9
 # The discretisation's own orders are whole, but logarithms and higher terms blur what is observed.
 _NEARLY_WHOLE = 0.2
 _SLOWEST, _EXPONENTIAL = 0.5, 4
-_SAFETY = 2.0
+_SAFETY, _STAIRCASE_SAFETY = 2.0, 3.0
 # Extrapolation is never credited with removing more than all but this share of the error.
 LEAST_REMAINDER = 0.05
 
@@ -44,7 +44,7 @@ def trend(
         return Trend(nothing, np.full(nothing.shape, math.inf))
     if not regular:
         # A staircase's error is first order in size but erratic in sign, so only the spread says anything.
-        return Trend(nothing, _SAFETY * np.abs(values - values[-1]).max(axis=0))
+        return Trend(nothing, _STAIRCASE_SAFETY * np.abs(values[:, None] - values).max(axis=(0, 1)))
     changes = np.diff(values, axis=0)
     if np.abs(changes[-2:]).max() <= noise:
         return Trend(nothing, np.abs(changes[-2:]).max(axis=0))

@@ -20,7 +20,7 @@ from .converge_estimate import LEAST_REMAINDER
 _LEAST_CELLS, _LEAST_REACH = 16, 8
 # An edge this near a grid line, as a fraction of the stixel, is on it but for the user's rounding.
 _ON_LINE = 1e-5
-_COARSEST_ALIGNED = {1: 1024, 2: 64}  # By the number of patterned axes.
+_COARSEST_ALIGNED = {1: 256, 2: 64}  # By the number of patterned axes.
 _LONGEST_PERIOD = 8192
 _STAIRCASE_GROWTH = 1.45
 _WAVEFORM_SHARE, _WAVEFORM_REACH = 0.8, 4096

@@ -24,7 +24,7 @@ _MOST_SKIPPED = 12
 
 
 class Plan:
-    """Nothing here is collective. `fits` says whether a grid is within the limits."""
+    """`fits` says whether a grid is within the limits. If that is collective, so are the methods."""
 
     def __init__(self, case: Case, fits: Callable[[Grid], bool]) -> None:
         self._case, self._fits = case, fits

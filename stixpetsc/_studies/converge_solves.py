@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +13,14 @@ import numpy as np
 
 from .._case.model import Case, Grid
 from .._discretisation.sheet import lay_out
+from .._errors import CaseError
 from .._results.result import Result
-from .._solver.collective import abort_on_lone_failure, agreed
+from .._solver.capacity import memory_per_rank
+from .._solver.collective import abort_on_lone_failure, agreed, on_root
 from .._solver.memory import estimate_memory
 from .._solver.system import System
 from .converge_guess import carried_over
 from .converge_limit import cost
-from .sweep.groups import memory_per_rank
 
 # The estimate of a solve's memory is good to about 30%.
 _USABLE_MEMORY = 0.7
@@ -59,12 +61,18 @@ class Solves:
         self._max_unknowns, self._time_limit = max_unknowns or math.inf, time_limit or math.inf
         self._max_memory = max_memory or _USABLE_MEMORY * memory_per_rank(comm)
         self._start = time.perf_counter()
+        self._obstacles: dict[Grid, str | None] = {}
         self.tables: dict[Grid, np.ndarray] = {}
         self.history: list[Trial] = []
         self.largest: Result | None = None
 
     def obstacle(self, grid: Grid) -> str | None:
-        """Why a grid is too large, if it is. Not collective, but alike on every rank."""
+        """Why a grid is too large, if it is."""
+        if grid not in self._obstacles:
+            self._obstacles[grid] = on_root(self._comm, lambda: self._find_obstacle(grid))
+        return self._obstacles[grid]
+
+    def _find_obstacle(self, grid: Grid) -> str | None:
         sample = Grid(nx=min(grid.nx, _SAMPLE_CELLS), ny=min(grid.ny, _SAMPLE_CELLS))
         unknowns = cost(grid) * lay_out(replace(self._case, grid=sample))[0].unknowns / cost(sample)
         if unknowns > self._max_unknowns:
@@ -72,7 +80,8 @@ class Solves:
         # The symbol alone takes this much, and a grid beyond that may be too large even to estimate.
         needed = 16 * cost(grid) / self._comm.Get_size()
         if needed <= self._max_memory:
-            needed = estimate_memory(replace(self._case, grid=grid), self._comm.Get_size())
+            with suppress(CaseError):  # The plan skips such a grid, or its solve says what is wrong.
+                needed = estimate_memory(replace(self._case, grid=grid), self._comm.Get_size())
         if needed > self._max_memory:
             return (
                 f"{described(grid)} needs {needed / 1e9:.3g} GB per rank or more, and the limit is "

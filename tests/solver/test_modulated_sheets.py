@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.cases import (
     BOARD,
+    EXAMPLES,
     FREE_STANDING,
     MM,
     SANDWICH,
@@ -175,3 +176,11 @@ def test_a_negative_frequency_travels_against_its_wavenumber():
     order = result.order(-1)
     assert order.frequency == pytest.approx(-5e9)
     assert (order.theta, order.phi) == pytest.approx((np.degrees(np.arcsin(2 * np.sin(np.radians(20)))), 180))
+
+
+def test_the_varactor_surface_converts_and_steers():
+    result = sp.solve(sp.load_case(EXAMPLES / "varactor_surface.toml", {"grid.harmonics": 41}))
+    (best,) = result.strongest(1)
+    assert (best.harmonic, round(best.theta, 1), best.power > 0.7) == (1, 42.3, True)
+    assert result.balance.absorbed_in_sheet > 0.05
+    assert abs(result.balance.error) < 1e-7

@@ -17,6 +17,8 @@ _SMOOTH_MARGIN = 2.0
 _NEAREST_SINGULARITY = 1.1
 _MOST_NEAR_ALIASES = 4096
 _TABLE_POINTS = 16  # for each e-fold of k_rho^2
+# With one row of cells the far sum is itself smooth in the phase step, with no singularity within 4 pi/3.
+_FAR_SAMPLES = 48
 _CHUNK = 2**15
 # For each entry (row, column), the powers of (pulse, wavenumber) along x and y that multiply the k k^T part of the
 # Green's function. The isotropic part is on the diagonal only, with the same pulses and no wavenumber.
@@ -58,6 +60,9 @@ class Symbol:
         thinnest = medium.shortest_length(highest**0.5)
         self._rule_x = AliasRule(self._x, self._y, singular_within, thinnest)
         self._far = self._sum_along_y(AliasRule(self._y, self._x, singular_within, thinnest))
+        self._far_samples = None
+        if ny == 1 and self._x.bins > _FAR_SAMPLES:
+            self._far_samples = self._far_sum(np.pi * chebyshev.chebpts1(_FAR_SAMPLES)[None])[:, :, 0]
 
     def evaluate(self, harmonics: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
         """[harmonic, component, component, m, n] for consecutive `harmonics` at their `frequencies`."""
@@ -68,7 +73,8 @@ class Symbol:
         # Column i of this table holds the harmonics of one residue.
         frequency = frequencies[np.minimum(np.arange(rows * period), count - 1)].reshape(rows, period)
         symbol = np.empty((rows, period, components**2 * nx * ny), dtype=complex)
-        step = max(1, min(_CHUNK // (nx * ny * self._nodes.size), 8 * _CHUNK // (nx * self._rule_x.near.size)))
+        points = self._rule_x.near.size if self._far_samples is None else _FAR_SAMPLES
+        step = max(1, min(_CHUNK // (nx * ny * self._nodes.size), 8 * _CHUNK // (nx * points)))
         for start in range(0, min(period, count), step):
             chunk = slice(start, min(start + step, period))
             self._fill(symbol[:, chunk], lattice.residue(harmonics[chunk]), frequency[:, chunk])
@@ -175,8 +181,12 @@ class Symbol:
 
     def _far_sum(self, step_x: np.ndarray) -> np.ndarray:
         """[entry, node, residue, m, n]: the share of j x the symbol that comes from beyond the near aliases."""
+        if self._far_samples is not None:
+            weights = chebyshev_cardinal(step_x.ravel() / np.pi, _FAR_SAMPLES)
+            table = (weights @ self._far_samples.view(float)).view(complex)
+            return table.reshape(*table.shape[:2], *step_x.shape, 1)
         powers = list({power for parts in self._far for power, _ in parts})
-        weights = dict(zip(powers, self._rule_x.weights(step_x.ravel(), powers), strict=True))
-        table = np.stack([sum(weights[power] @ summed.view(float) for power, summed in parts) for parts in self._far])
+        by_power = dict(zip(powers, self._rule_x.weights(step_x.ravel(), powers), strict=True))
+        table = np.stack([sum(by_power[power] @ summed.view(float) for power, summed in parts) for parts in self._far])
         table = table.view(complex) if self._medium.lossy else table.astype(complex)
         return table.reshape(*table.shape[:2], *step_x.shape, -1)

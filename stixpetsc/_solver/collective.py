@@ -30,6 +30,9 @@ def agreed(comm: Any) -> Iterator[None]:
     shared = comm.bcast(_portable(failure) if rank == first else None, root=first)
     error = failure if rank == first and failure is not None else shared
     error.raised_on_all_ranks = True
+    error.told_by_another_rank = rank != first
+    if ranks > 1 and sys.excepthook is sys.__excepthook__:
+        sys.excepthook = _tell_once
     raise error
 
 
@@ -52,6 +55,12 @@ def abort_on_lone_failure(comm: Any) -> Iterator[None]:
             print(f"stixpetsc: rank {comm.Get_rank()} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
             comm.Abort(1)
         raise
+
+
+def _tell_once(kind: type[BaseException], error: BaseException, trace: Any) -> None:
+    """A script that does not catch a shared error prints it on the rank where it began, not on every rank."""
+    if not getattr(error, "told_by_another_rank", False):
+        sys.__excepthook__(kind, error, trace)
 
 
 def _portable(error: Exception | None) -> Exception | None:

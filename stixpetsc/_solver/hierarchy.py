@@ -15,13 +15,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.linalg.blas import cherk
 
 from .._physics.fourier import two_sided
 from .layout import Layout
 from .transforms import row_blocks
 
-# The Gram matrix is the quick way to a basis, but it squares the singular values.
-_GRAM_TOLERANCE = 1e-6
+# A single-precision Gram matrix is the quick way to a basis, but it squares the singular values.
+_COARSE_TOLERANCE = 3e-3
 
 
 @dataclass(frozen=True)
@@ -38,28 +39,30 @@ def merge_bases(coefficients: np.ndarray, tolerance: float) -> list[Merge]:
 
     Combinations weaker than `tolerance` times the waveform's r.m.s. swing are dropped.
     """
-    count = coefficients.size
+    count, coarse = coefficients.size, tolerance > _COARSE_TOLERANCE
+    scale = np.linalg.norm(coefficients[1:]) * 2**0.5 or 1.0
     # reach[i, count - 1 + j] is what harmonic j, counted from a node's first, sends into its basis vector i.
-    reach = two_sided(coefficients)[None, ::-1].copy()
+    reach = (two_sided(coefficients)[None, ::-1] / scale).astype(np.complex64 if coarse else complex)
     reach[0, count - 1] = 0
-    threshold = tolerance * np.linalg.norm(reach)
+    # Single precision crawls on numbers that are nearly underflowing.
+    reach[np.abs(reach) < 1e-6 * tolerance] = 0
     basis, merges, length = np.ones((1, 1), dtype=complex), [], 1
     while length < count:
         rank, sibling = len(reach), reach[:, count - 1 + length : count - 1 + 2 * length]
-        coupling = sibling @ basis[: sibling.shape[1]]
-        both = np.zeros((2 * rank, reach.shape[1]), dtype=complex)
+        coupling = scale * (sibling @ basis[: sibling.shape[1]])
+        both = np.empty((2 * rank, reach.shape[1]), dtype=reach.dtype)
         both[:rank], both[rank:, length:] = reach, reach[:, :-length]
         # Neither the parent's own harmonics nor those before the tree's first can send to it.
         both[:, count - 1 : count - 1 + 2 * length] = both[:, : 2 * length - 1] = 0
-        if tolerance > _GRAM_TOLERANCE:
-            vectors, squares, _ = np.linalg.svd(both @ both.conj().T)
-            strength = np.sqrt(squares)
+        if coarse:
+            squares, vectors = np.linalg.eigh(cherk(1.0, both.T, trans=2).T.astype(complex), UPLO="L")
+            strength, vectors = np.sqrt(np.abs(squares[::-1])), vectors[:, ::-1]
         else:
             vectors, strength, _ = np.linalg.svd(np.linalg.qr(both.T, mode="r").T, full_matrices=False)
-        kept = vectors[:, : max(1, int((strength > threshold).sum()))]
+        kept = vectors[:, : max(1, int((strength > tolerance).sum()))]
         merges.append(Merge(kept[:rank], kept[rank:], coupling))
-        reach, basis = kept.conj().T @ both, np.concatenate([basis @ kept[:rank], basis @ kept[rank:]])
-        length *= 2
+        reach = kept.conj().T.astype(both.dtype) @ both
+        basis, length = np.concatenate([basis @ kept[:rank], basis @ kept[rank:]]), 2 * length
     return merges
 
 

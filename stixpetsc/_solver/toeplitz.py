@@ -45,8 +45,8 @@ def cheaper_form(band: int, harmonics: int, ranks: int) -> str:
 
 
 def fft_length(least: int) -> int:
-    """FFTW's unmeasured plans are at their best on a large power of two times a small odd factor."""
-    return min(odd << max(0, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 7, 9))
+    """FFTW's unmeasured plans are quickest on a power of two times 5 or 7. A factor of 3 costs a third more."""
+    return min(odd << max(0, math.ceil(math.log2(least / odd))) for odd in (1, 5, 7, 25))
 
 
 class BandedProduct:
@@ -102,6 +102,8 @@ class FftProduct:
         owned = np.diff(layout.limits)
         self._send_counts, self._receive_counts = np.diff(limits) * layout.owned, owned * (last - first)
         self._transposed = np.zeros((columns, layout.owned), dtype=complex)
+        self._tiles = _tiles(layout.owned, columns)
+        self._tile = np.empty(max((self._transposed.T[tile].size for tile in self._tiles), default=0), dtype=complex)
         alone = layout.ranks == 1
         self._received = self._transposed.ravel() if alone else np.zeros(layout.count * (last - first), dtype=complex)
 
@@ -132,7 +134,7 @@ class FftProduct:
 
     def add_to(self, source: np.ndarray, out: np.ndarray) -> None:
         layout, transposed = self._layout, self._transposed
-        tiles = _tiles(*source.shape)
+        tiles = self._tiles
         for rows, columns in tiles:
             transposed[columns, rows] = source[rows, columns].T
         if layout.ranks > 1:
@@ -151,7 +153,10 @@ class FftProduct:
             layout.all_to_all(self._received, self._receive_counts, transposed, self._send_counts)
         for rows, columns in tiles:
             # A plain transposing copy is several times faster than a strided sum.
-            out[rows, columns] += np.ascontiguousarray(transposed[columns, rows].T)
+            target = out[rows, columns]
+            tile = self._tile[: target.size].reshape(target.shape)
+            tile[:] = transposed[columns, rows].T
+            target += tile
 
 
 class LocalProduct:
@@ -182,4 +187,4 @@ def _tiles(rows: int, columns: int) -> list[tuple[slice, slice]]:
     """Pieces of a transpose that fit in cache."""
     width = columns if columns <= 256 else 128
     starts = range(0, columns, width)
-    return [(block, slice(start, start + width)) for block in row_blocks(rows, width // 2) for start in starts]
+    return [(block, slice(start, start + width)) for block in row_blocks(rows, width // 4) for start in starts]

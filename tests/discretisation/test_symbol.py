@@ -43,6 +43,15 @@ def test_one_dimension_against_a_long_sum(layer, polarization):
     assert np.abs(found - expected).max() < 1e-8 * np.abs(expected).max()
 
 
+def test_many_bins_are_as_accurate_as_few():
+    """Doubling L keeps the old bins, and makes them so many that the far sum is interpolated."""
+    options = {"stack": SANDWICH, "theta": 70, "phi": 20, "ratio": 1e-12}
+    fine, coarse = (discretise(make_case(METAL, 2, 1, 101, stixels=stixels, **options)) for stixels in (40, 20))
+    interpolated = symbol_of(fine).evaluate(np.arange(40), np.ones(40))[::2]
+    summed = symbol_of(coarse).evaluate(np.arange(20), np.ones(20))
+    assert np.abs(interpolated - summed).max() < 1e-11 * np.abs(summed).max()
+
+
 def test_it_does_not_depend_on_how_the_harmonics_are_split():
     sheet = discretise(make_case(METAL, 5, 4, 121, ratio=0.03, stixels=3, stack=SANDWICH, theta=30, phi=50))
     symbol, harmonics = symbol_of(sheet), harmonic_numbers(121)

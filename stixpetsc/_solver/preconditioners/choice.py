@@ -12,7 +12,7 @@ from .ports import PortSet, all_nodes, resonant_orders
 from .remainder import HIGH_CONTRAST
 from .resonant import Resonant
 
-_ALL_NODES = 24
+_FEW_NODES, _AFFORDABLE_NODES = 6, 32
 # Costs in units of one iteration's work on one unknown, as measured on the paper's cases.
 _TREE_COST_PER_CUBED_PORT = 0.6
 _RESONANT_ITERATIONS = 25
@@ -43,7 +43,9 @@ def build_preconditioner(operator: Operator, sets: list[PortSet]) -> Lti | Reson
 def _ports(sheet: Sheet) -> list[PortSet]:
     loads = sheet.modulated_loads
     nodes = sum(load.nodes for load in loads)
-    if nodes <= _ALL_NODES:
+    # A patterned sheet's iterations are dear, so a nearly exact preconditioner is worth a larger tree there.
+    affordable = _TREE_COST_PER_CUBED_PORT * nodes**3 <= 2 * _RESONANT_ITERATIONS * sheet.mesh.unknowns
+    if nodes <= _FEW_NODES or (nodes <= _AFFORDABLE_NODES and affordable and not sheet.uniform):
         return all_nodes(sheet)
     sets = resonant_orders(sheet)
     if nodes <= MOST_NODES and any(term.contrast > HIGH_CONTRAST for load in loads for term in load.modulated_terms):

@@ -15,14 +15,14 @@ from ._case.waveforms import (
     Table,
     Varactor,
 )
-from ._errors import CaseError, ConvergenceError, FileError, InstallationError, StixpetscError
+from ._errors import CaseError, ConvergenceError, FileError, InstallationError, SolveStopped, StixpetscError
 from ._results.fields import fields, surface_current
 from ._results.orders import Order
 from ._results.result import Balance, Result
 from ._results.result_file import load_result
 from ._solver.system import System, solve
-from ._studies.checkpoint import SolveStopped, solve_with_checkpoint
-from ._studies.converge import Convergence, OutOfReachError, converge
+from ._studies.checkpoint.run import solve_with_checkpoint
+from ._studies.converge.run import Convergence, OutOfReachError, converge
 from ._studies.scattering.compute import scattering_matrix
 from ._studies.scattering.file import load_scattering_matrix
 from ._studies.scattering.matrix import ScatteringMatrix

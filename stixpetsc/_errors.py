@@ -1,4 +1,4 @@
-"""The errors and warnings that users can catch."""
+"""The errors that users can catch."""
 
 from __future__ import annotations
 
@@ -26,8 +26,8 @@ class InstallationError(StixpetscError):
     """PETSc or MPI is missing, or they do not match."""
 
 
-class ConvergenceError(StixpetscError):
-    """The solve ended above its tolerance, so there is no result."""
+class _Unfinished(StixpetscError):
+    """A solve ended after `iterations`, at the relative `residual`."""
 
     def __init__(self, message: str, iterations: int, residual: float) -> None:
         super().__init__(message, iterations, residual)
@@ -38,5 +38,9 @@ class ConvergenceError(StixpetscError):
         return str(self.args[0])
 
 
-class CaseWarning(UserWarning):
-    """A case is valid, but probably not what was meant."""
+class ConvergenceError(_Unfinished):
+    """The solve ended above its tolerance, after `iterations` and at `residual`, so there is no result."""
+
+
+class SolveStopped(_Unfinished):
+    """A time limit or a signal stopped the solve. Its checkpoint is saved, and the same call resumes from it."""

@@ -128,6 +128,9 @@ def _region(case: Case, region: Region, key: str) -> Iterator[str]:
         yield f"{key}.resistance: reaches {lowest:g} ohm, which is gain. Loss is positive"
     for name, waveform in _elements(region).items():
         yield from _waveform(waveform, f"{key}.{name}")
+    for_phase = isinstance(region.capacitance, described.SawtoothPhase | described.ReflectionPhase)
+    if for_phase and (case.stack.above or case.stack.backing == "air"):
+        yield f"{key}.capacitance: its phase law holds on an uncovered, grounded stack, so this one reflects otherwise"
 
 
 def _waveform(waveform: object, key: str) -> Iterator[str]:

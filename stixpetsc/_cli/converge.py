@@ -8,8 +8,8 @@ import re
 from dataclasses import asdict
 
 from .._errors import FileError
-from .._studies.converge import Convergence, OutOfReachError, converge
-from .._studies.converge_solves import Trial, described
+from .._studies.converge.run import Convergence, OutOfReachError, converge
+from .._studies.converge.solves import Trial, described
 from .arguments import duration, positive_integer
 from .console import NOT_CONVERGED, SOLVED, Console
 from .report import STRONGEST, case_report, counted, decibels, fixed, hertz, labelled, table

@@ -17,8 +17,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple
 
-from .._errors import CaseError, CaseWarning, ConvergenceError, StixpetscError
-from .._studies.checkpoint_signals import listen
+from .._errors import CaseError, ConvergenceError, StixpetscError
+from .._studies.checkpoint.signals import listen
 from .._version import __version__
 from .arguments import Parser, UsageError, parse
 from .console import BAD_INPUT, FAILED, INTERRUPTED, NOT_CONVERGED, Console
@@ -58,14 +58,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         _default_to_one_thread()
-        if words[:1] == ["run"] and any(word.partition("=")[0] == "--checkpoint" for word in words):
+        if words[:1] == ["sweep"] or any(word.partition("=")[0] == "--checkpoint" for word in words):
             listen()  # A signal during the imports or the set-up then stops the solve in good order.
     console = Console(json="--json" in words, owns_process=argv is None)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, category, *_, **__: console.warn(
-                str(message) if issubclass(category, CaseWarning) else f"{category.__name__}: {message}"
-            )
+            warnings.showwarning = lambda message, category, *_, **__: console.warn(f"{category.__name__}: {message}")
             return _dispatch(words, console)
     except SystemExit as request:  # argparse, after --help.
         return int(request.code or 0)

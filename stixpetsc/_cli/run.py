@@ -17,8 +17,8 @@ from .._results.result import Result
 from .._results.result_file import load_result
 from .._solver.runtime import petsc
 from .._solver.system import solve
-from .._studies.checkpoint import DEFAULT_INTERVAL, Schedule, SolveStopped, checkpointed_solve
-from .._studies.checkpoint_file import case_differences, read_standing
+from .._studies.checkpoint.file import case_differences, read_standing
+from .._studies.checkpoint.run import DEFAULT_INTERVAL, Schedule, SolveStopped, checkpointed_solve
 from .arguments import UsageError, duration, positive_integer, unused_options
 from .console import SOLVED, STOPPED, Console
 from .report import STRONGEST, result_report, shifts_report

@@ -10,7 +10,7 @@ from types import ModuleType
 from .._case.serialise import case_to_dict
 from .._results.result_file import load_result
 from .._results.storage import file_kind, verify_checksums
-from .._studies.checkpoint_file import read_checkpoint
+from .._studies.checkpoint.file import read_checkpoint
 from .arguments import positive_integer
 from .console import SOLVED, Console
 from .report import STRONGEST, case_report, counted, labelled, printable, result_report

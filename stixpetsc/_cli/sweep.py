@@ -14,7 +14,7 @@ from .._case.document import CaseDocument
 from .._case.sweep import Sweep, read_sweep
 from .._errors import FileError
 from .._results.atomic import same_file
-from .._studies.checkpoint_signals import STOP_SIGNALS, listening, take
+from .._studies.checkpoint.signals import STOP_SIGNALS, listening, take
 from .._studies.sweep.csv_file import write_sweep_csv
 from .._studies.sweep.file import load_sweep
 from .._studies.sweep.record import Record, warning_kind

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -77,7 +77,9 @@ class AliasRule:
         interpolation = np.concatenate([cardinal[count] for count in self._counts], axis=1) * self._weights
         pulses = pulse(steps[:, None], self._aliases)
         wavenumbers = self._axis.wavenumber(steps[:, None], self._aliases)
-        return [interpolation * math.prod([pulses] * i + [wavenumbers] * j)[:, self._alias_of] for i, j in powers]
+        return [
+            interpolation * reduce(np.multiply, [pulses] * i + [wavenumbers] * j)[:, self._alias_of] for i, j in powers
+        ]
 
     def _steps(self, count: int) -> np.ndarray:
         if count == self._axis.bins:

@@ -95,7 +95,7 @@ class Mesh:
             periodic = self.expand(currents[chosen]) * self.twiddle(residues)[which, None, :, None]
             bins = position[wanted] - start, slice(None), p[wanted] // self.lattice.stixels % nx, q[wanted] % ny
             spectrum = np.fft.ifft2(periodic)[bins].T * self.rooftop_spectrum(p[wanted], q[wanted])
-            amplitudes[np.ix_(self.components, wanted)] = spectrum
+            amplitudes[np.array(self.components)[:, None], wanted] = spectrum
         return amplitudes
 
     def tested_order(self, p: int, q: int, field: np.ndarray) -> np.ndarray:

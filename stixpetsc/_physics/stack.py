@@ -123,7 +123,8 @@ class Medium:
             voltage, current = np.stack([one, air]), np.stack([air, one])
         else:
             voltage, current = np.zeros((2, *air.shape), air.dtype), np.stack([one, one])
-        voltages, currents, factors = [voltage], [current], []
+        voltages, currents = [voltage], [current]
+        factors: list[np.ndarray] = []
         for slab in reversed(self.slabs(side)):
             voltage, current, factor = step_inward(slab, slab.thickness, frequency, k_squared, voltage, current)
             voltages.insert(0, voltage)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from .._case import waveforms as described
 from .._case.model import Case
+from .._case.serialise import sample_function
 from .._errors import CaseError
 from .fourier import Periodic
 from .reflection_phase import PhaseLaw
@@ -33,7 +33,8 @@ class Element:
 
 def elements_of(case: Case, region: int) -> list[Element]:
     """The elements of `case.sheet[region]`. Raises CaseError if one is not physical at some instant."""
-    elements, problems = [], []
+    elements: list[Element] = []
+    problems: list[str] = []
     for kind in ELEMENTS:
         waveform = getattr(case.sheet[region], kind)
         if waveform is None:
@@ -86,7 +87,8 @@ def realise(waveform: described.Waveform, case: Case) -> Periodic:
     if callable(waveform):
         if case.modulation is None:
             raise ValueError("it is a function of time, but the case has no [modulation] table")
-        return _from_callable(waveform, 1 / case.modulation.frequency)
+        function, period = waveform, 1 / case.modulation.frequency
+        return Periodic(lambda t: sample_function(function, t.ravel() * period).reshape(t.shape))
     constant = float(waveform)
     return Periodic(lambda t: np.full(t.shape, constant))
 
@@ -165,20 +167,3 @@ def _capacitance_law(law: described.JunctionLaw | described.CapacitanceCurve) ->
         return curve(bias)
 
     return tabulated
-
-
-def _from_callable(user_function: Callable[[Any], Any], period: float) -> Periodic:
-    def function(fraction: np.ndarray) -> np.ndarray:
-        times = fraction.ravel() * period
-        try:
-            try:
-                values = np.broadcast_to(user_function(times), times.shape)
-            except (TypeError, ValueError):  # It takes one time at a call.
-                values = np.array([user_function(time) for time in times.tolist()])
-            if np.iscomplexobj(values):
-                raise TypeError("it must return real values")
-            return values.astype(float).reshape(fraction.shape)
-        except Exception as error:
-            raise ValueError(f"the waveform function raised {type(error).__name__}: {error}") from error
-
-    return Periodic(function)

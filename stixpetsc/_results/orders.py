@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -52,10 +52,10 @@ class Order:
 
 
 def as_orders(table: np.ndarray) -> tuple[Order, ...]:
-    rows = (dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist())
-    return tuple(
-        Order(**row | {"side": SIDES[row["side"]], "polarization": POLARIZATIONS[row["polarization"]]}) for row in rows
-    )
+    rows: list[dict[str, Any]] = [dict(zip(ORDER_TABLE.names or (), row, strict=True)) for row in table.tolist()]
+    for row in rows:
+        row.update(side=SIDES[row["side"]], polarization=POLARIZATIONS[row["polarization"]])
+    return tuple(Order(**row) for row in rows)
 
 
 class Radiation:

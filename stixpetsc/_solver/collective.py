@@ -15,6 +15,13 @@ from .runtime import mpi
 _Value = TypeVar("_Value")
 
 
+def communicator(comm: Any) -> Any:
+    """`comm` as mpi4py's. It may also be PETSc's, or None for all ranks. Not collective."""
+    if comm is None:
+        return mpi().COMM_WORLD
+    return comm.tompi4py() if hasattr(comm, "tompi4py") else comm
+
+
 @contextmanager
 def agreed(comm: Any) -> Iterator[None]:
     """Collective. If the body, which must not communicate, raises on any rank, every rank raises the first error."""
@@ -28,12 +35,12 @@ def agreed(comm: Any) -> Iterator[None]:
     if first == ranks:
         return
     shared = comm.bcast(_portable(failure) if rank == first else None, root=first)
-    error = failure if rank == first and failure is not None else shared
-    error.raised_on_all_ranks = True
-    error.told_by_another_rank = rank != first
+    raised: Any = failure if rank == first else shared
+    raised.raised_on_all_ranks = True
+    raised.told_by_another_rank = rank != first
     if ranks > 1 and sys.excepthook is sys.__excepthook__:
         sys.excepthook = _tell_once
-    raise error
+    raise raised
 
 
 def on_root(comm: Any, work: Callable[[], _Value]) -> _Value:

@@ -15,9 +15,8 @@ from .runtime import mpi
 from .toeplitz import PRODUCTS, Channel, cheaper_form, spans
 from .transforms import row_blocks
 
-# The dropped diagonals change the residual by at most this share of the tolerance, per unit of eta u over the
-# incident field. That ratio is the quality factor of the sheet's resonance, so the margin is wide.
-_BAND_MARGIN = 1e-4
+# A band drops only what is near rounding error, so that it holds whatever tolerance the KSP is later given.
+_BAND_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,9 @@ class Strand:
 class Coupling:
     """Collective. Adds the strands' tested fields to [own harmonic, unknown]. `form` is "auto", "banded" or "fft"."""
 
-    def __init__(self, mesh: Mesh, layout: Layout, strands: list[Strand], form: str, tolerance: float) -> None:
+    def __init__(
+        self, mesh: Mesh, layout: Layout, strands: list[Strand], form: str, tolerance: float = _BAND_TOLERANCE
+    ) -> None:
         self._layout = layout
         by_form: dict[str, list[Strand]] = {}
         for strand in strands:
@@ -60,14 +61,14 @@ class Coupling:
         self.bundles = {name: _Bundle(mesh, layout, members, name) for name, members in by_form.items()}
 
     @classmethod
-    def of(cls, sheet: Sheet, layout: Layout, tolerance: float) -> Coupling:
+    def of(cls, sheet: Sheet, layout: Layout) -> Coupling:
         """The whole eta term of a sheet."""
         frequency, strands = sheet.frequencies[layout.start : layout.stop], []
         for load in sheet.loads:
             strands += [Strand.of(load, term, layout, frequency) for term in load.modulated_terms]
             if constant := [term.mean_impedance(frequency) for term in load.terms if not term.modulated]:
                 strands.append(Strand(load, np.ones(1, dtype=complex), np.sum(constant, axis=0)))
-        return cls(sheet.mesh, layout, strands, sheet.case.solver.coupling, _BAND_MARGIN * tolerance)
+        return cls(sheet.mesh, layout, strands, sheet.case.solver.coupling)
 
     @property
     def form(self) -> str:

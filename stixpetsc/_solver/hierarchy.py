@@ -58,7 +58,7 @@ def merge_bases(coefficients: np.ndarray, tolerance: float) -> list[Merge]:
             squares, vectors = np.linalg.eigh(cherk(1.0, both.T, trans=2).T.astype(complex), UPLO="L")
             strength, vectors = np.sqrt(np.abs(squares[::-1])), vectors[:, ::-1]
         else:
-            vectors, strength, _ = np.linalg.svd(np.linalg.qr(both.T, mode="r").T, full_matrices=False)
+            vectors, strength, _ = np.linalg.svd(np.asarray(np.linalg.qr(both.T, mode="r")).T, full_matrices=False)
         kept = vectors[:, : max(1, int((strength > tolerance).sum()))]
         merges.append(Merge(kept[:rank], kept[rank:], coupling))
         reach = kept.conj().T.astype(both.dtype) @ both

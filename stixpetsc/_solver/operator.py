@@ -29,7 +29,7 @@ class ShellContext:
 class Operator(ShellContext):
     """Eq. (10). Building and applying it are collective. `symbol` is that of Eq. (11) over M N."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, tolerance: float, symbol: np.ndarray | None = None) -> None:
+    def __init__(self, sheet: Sheet, layout: Layout, symbol: np.ndarray | None = None) -> None:
         super().__init__(layout, sheet.mesh.unknowns)
         self.sheet = sheet
         self.frequencies = sheet.frequencies[layout.start : layout.stop]
@@ -42,7 +42,7 @@ class Operator(ShellContext):
             self.symbol = symbol
         with layout.profile.phase("operator_setup"):
             self.transform = FloquetTransform(sheet.mesh, layout.harmonics)
-            self.coupling = Coupling.of(sheet, layout, tolerance)
+            self.coupling = Coupling.of(sheet, layout)
 
     def product(self, currents: np.ndarray, out: np.ndarray) -> None:
         with self.layout.profile.phase("operator"):

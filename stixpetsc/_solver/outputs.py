@@ -13,8 +13,6 @@ from .._results.result import Balance
 from .coupling import Coupling, Strand
 from .operator import Operator
 
-_BAND_TOLERANCE = 1e-14
-
 
 def measure(operator: Operator, currents: Currents, incidence: Incidence) -> tuple[np.ndarray, Balance]:
     """Collective. The table of all outgoing orders, and the balance of Eqs. (12) and (13)."""
@@ -57,7 +55,7 @@ def _sheet_strands(operator: Operator) -> tuple[list[Strand], list[Strand]]:
 def _work(operator: Operator, strands: list[Strand], currents: np.ndarray) -> np.ndarray:
     """[own harmonic]: Re(u* field) averaged over the stixel."""
     field = np.zeros(currents.shape, dtype=complex)
-    Coupling(operator.sheet.mesh, operator.layout, strands, "auto", _BAND_TOLERANCE).add_to(currents, field)
+    Coupling(operator.sheet.mesh, operator.layout, strands, "auto").add_to(currents, field)
     return _real_product(currents, field) / operator.sheet.mesh.cells
 
 

@@ -20,7 +20,7 @@ from .._results.currents import Currents
 from .._results.resolution import coarse_grid_warnings
 from .._results.result import Result
 from .capacity import memory_per_rank
-from .collective import abort_on_lone_failure, agreed, on_root
+from .collective import abort_on_lone_failure, agreed, communicator, on_root
 from .krylov import Krylov, Outcome, Watcher, scalars_per_unknown
 from .layout import Layout
 from .memory import Footprint, require_fit, require_room_to_lay_out
@@ -44,7 +44,7 @@ class System:
     """
 
     def __init__(self, case: Case, *, comm: Any = None, both_components: bool = False) -> None:
-        comm = mpi().COMM_WORLD if comm is None else comm.tompi4py() if hasattr(comm, "tompi4py") else comm
+        comm = communicator(comm)
         profile = Profile()
         start = time.perf_counter()
         self.case, self._user_comm = case, comm
@@ -57,7 +57,7 @@ class System:
             ports = on_root(comm, lambda: _plan(self._sheet, ranks, share))
             # A communicator of our own keeps our messages apart from the caller's.
             self._layout = Layout(comm.Dup(), case.grid.harmonics, profile)
-            self._operator = Operator(self._sheet, self._layout, case.solver.tolerance, self._known_symbol())
+            self._operator = Operator(self._sheet, self._layout, self._known_symbol())
             self._preconditioner = build_preconditioner(self._operator, ports)
             self._krylov = Krylov(self._operator, self._preconditioner, case.solver)
             self._excite(Incidence.of(case))

@@ -15,10 +15,9 @@ from .._physics.floquet import Lattice
 from .._physics.stack import Medium
 from .._physics.waves import to_axes, to_modes
 from .._results.result import Result
-from .._solver.collective import on_root
+from .._solver.collective import communicator, on_root
 from .._solver.runtime import single_threaded
 from .._solver.system import Progress, solve
-from .communicator import communicator
 
 # The spectral method inverts a U x U matrix on one rank, which takes some seconds at this size.
 _MOST_DEFAULT_HARMONICS = 3001

@@ -11,7 +11,7 @@ from support.cases import largest_difference, make_case, varactor_patch, with_so
 from support.command import small_case
 
 import stixpetsc as sp
-from stixpetsc._studies.checkpoint_file import read_checkpoint
+from stixpetsc._studies.checkpoint.file import read_checkpoint
 
 SLOW = small_case({"solver.preconditioner": "lti"})
 

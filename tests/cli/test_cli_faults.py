@@ -15,7 +15,7 @@ from support.mpi import environment, mpirun, start_mpirun
 
 import stixpetsc as sp
 from stixpetsc._results.storage import verify_checksums
-from stixpetsc._studies.checkpoint_file import read_checkpoint
+from stixpetsc._studies.checkpoint.file import read_checkpoint
 
 # Holds each iteration after the third for a moment, so that the test acts in the middle of the solve.
 DAWDLE = """
@@ -177,7 +177,8 @@ sp.solve(sp.load_case({str(CASE_A)!r}, {{"sheet[0].capacitance": capacitance}}))
 
 def test_a_waveform_that_fails_on_one_rank_ends_a_script(tmp_path):
     done = mpirun(3, "-c", WAVEFORM, cwd=tmp_path, timeout=60)
-    assert done.returncode == 1 and "sheet[0].capacitance" in done.stderr and "no calibration" in done.stderr
+    assert done.returncode == 1 and "sheet[0].capacitance" in done.stderr
+    assert done.stderr.count("Error: sheet[0].capacitance") == 1 and "no calibration" in done.stderr
 
 
 @pytest.fixture

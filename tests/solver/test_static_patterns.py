@@ -110,7 +110,7 @@ def test_static_sheets_are_reciprocal(theta, phi):
 
     forward = reflection(phi)
     assert abs(forward[0, 1]) > 1e-4
-    assert reflection(phi + 180).T == pytest.approx(forward, abs=1e-9)
+    assert pytest.approx(forward, abs=1e-9) == reflection(phi + 180).T
 
 
 def test_shapes_agree_however_they_are_drawn():

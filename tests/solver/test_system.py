@@ -92,3 +92,8 @@ def test_a_bad_petsc_option_is_bad_input():
     job = mpirun(2, "-m", "stixpetsc", "run", EXAMPLES / "case_a.toml", "--set", "grid.nx=9", "-ksp_type", "nonsense")
     assert job.returncode == 2
     assert "PETSc options" in job.stderr and "nonsense" in job.stderr
+
+
+def test_a_phase_law_on_a_stack_where_it_fails_is_warned_of():
+    covered = SMALL.with_values({"stack.above": [{"thickness": "0.1 mm", "permittivity": 2}]})
+    assert [any("phase law" in text for text in sp.solve(case).warnings) for case in (SMALL, covered)] == [False, True]

@@ -7,8 +7,8 @@ import pytest
 from support.cases import FREE_STANDING, MM, make_case, paper_case
 
 import stixpetsc as sp
-from stixpetsc._studies import converge_solves
-from stixpetsc._studies.converge_ladders import ladders_of
+from stixpetsc._studies.converge import solves as converge_solves
+from stixpetsc._studies.converge.ladders import ladders_of
 
 PERIOD = 299792458 / 1e10 / 2
 _N = np.arange(1, 200_000)

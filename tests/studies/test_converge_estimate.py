@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stixpetsc._studies.converge_estimate import trend
+from stixpetsc._studies.converge.estimate import trend
 
 LADDERS = st.sampled_from([(8, 16, 32, 64), (7, 14, 28, 55), (8, 12, 16, 24), (4, 8, 12, 16)])
 

@@ -5,7 +5,7 @@ from support.mpi import mpirun
 
 import stixpetsc as sp
 from stixpetsc._discretisation.sheet import lay_out
-from stixpetsc._studies.converge_guess import resampled
+from stixpetsc._studies.converge.guess import resampled
 
 
 def test_rooftops_that_a_finer_grid_holds_keep_their_floquet_amplitudes():
@@ -39,7 +39,7 @@ from stixpetsc._discretisation.sheet import lay_out
 from stixpetsc._results.currents import Currents
 from stixpetsc._solver.layout import Layout
 from stixpetsc._solver.profile import Profile
-from stixpetsc._studies.converge_guess import carried_over
+from stixpetsc._studies.converge.guess import carried_over
 
 comm = MPI.COMM_WORLD
 mesh = lay_out(sp.load_case(sys.argv[1], {"grid.nx": 4}))[0]

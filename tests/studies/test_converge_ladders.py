@@ -6,7 +6,7 @@ from support.cases import MM, make_case, varactor_patch
 import stixpetsc as sp
 from stixpetsc._discretisation.fidelity import edge_shifts
 from stixpetsc._discretisation.shapes import Shape
-from stixpetsc._studies.converge_ladders import ladders_of
+from stixpetsc._studies.converge.ladders import ladders_of
 
 SINE = sp.Sine(mean=1e-13, depth=0.3)
 

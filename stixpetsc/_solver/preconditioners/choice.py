@@ -56,7 +56,7 @@ def _ports(sheet: Sheet) -> list[PortSet]:
 def lti_iterations(sheet: Sheet) -> float:
     """A rough forecast, from how strongly the modulation feeds back through each order of the mean sheet.
 
-    Below a loop gain of one, GMRES converges as Chebyshev's iteration does. Each order above it costs further iterations.
+    Below a loop gain of one, GMRES converges as Chebyshev's iteration does. Each order above it costs more.
     """
     if not sheet.uniform:
         return np.inf

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def resonant_orders(sheet: Sheet) -> list[PortSet]:
     """The span of the Floquet orders that can resonate."""
     loads = sheet.modulated_loads
     waves = [_resonant_waves(sheet, load) for load in loads]
+    groups: list[tuple[int | None, list[np.ndarray]]]
     if sheet.uniform_along_y:
         groups = [
             (int(q), [waves[:, orders == q] for waves, orders in waves])
@@ -84,7 +86,7 @@ class PortMap:
 
     def measure(self, currents: np.ndarray) -> np.ndarray:
         """[own harmonic, unknown] to [own harmonic, port]."""
-        return sum(phase * (currents[:, targets] @ matrix.conj()) for _, targets, matrix, phase in self._parts)
+        return reduce(np.add, (phase * (currents[:, own] @ matrix.conj()) for _, own, matrix, phase in self._parts))
 
     def inject(self, rows: slice, fields: np.ndarray) -> np.ndarray:
         """The tested fields [harmonic in `rows`, unknown] of port `fields` [own harmonic, port]."""

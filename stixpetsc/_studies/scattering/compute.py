@@ -17,10 +17,9 @@ from ..._errors import CaseError, ConvergenceError, StixpetscError
 from ..._physics.stack import POLARIZATIONS
 from ..._physics.waves import Incidence
 from ..._solver.capacity import memory_per_rank
-from ..._solver.collective import abort_on_lone_failure, agreed, on_root
+from ..._solver.collective import abort_on_lone_failure, agreed, communicator, on_root
 from ..._solver.runtime import petsc, versions
 from ..._solver.system import System
-from ..communicator import communicator
 from ..sweep.groups import count_groups, split
 from ..sweep.names import WAVE_FIELDS
 from ..sweep.points import tuned_waveforms

@@ -9,7 +9,6 @@ from typing import Any
 
 from ..._case.model import Case
 from ..._errors import CaseError
-from ..._solver.capacity import memory_per_rank as memory_per_rank
 from ..._solver.memory import estimate_memory
 
 # The estimate is good to about a third, and a sweep also keeps a few solutions.

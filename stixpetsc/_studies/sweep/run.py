@@ -19,9 +19,8 @@ from ..._case.model import Case
 from ..._case.sweep import Sweep, read_sweep
 from ..._errors import CaseError, FileError
 from ..._solver.capacity import memory_per_rank
-from ..._solver.collective import abort_on_lone_failure, agreed, on_root
+from ..._solver.collective import abort_on_lone_failure, agreed, communicator, on_root
 from ..._solver.runtime import petsc, versions
-from ..communicator import communicator
 from .file import load_sweep, save_sweep
 from .groups import count_groups, split
 from .journal import Journal, Lock

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._case.model import Grid
-from .converge_estimate import Trend, interaction, trend
-from .converge_ladders import Ladder
+from ..._case.model import Grid
+from .estimate import Trend, interaction, trend
+from .ladders import Ladder
 
 _KEY = ["harmonic", "p", "q", "side", "polarization"]
 # The pile halves with each doubling. Power that shrinks less than this may be real.

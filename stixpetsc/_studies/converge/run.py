@@ -8,16 +8,15 @@ from dataclasses import asdict, dataclass, field, replace
 from numbers import Real
 from typing import Any
 
-from .._case.model import Case, Grid
-from .._errors import CaseError, ConvergenceError
-from .._results.orders import Order
-from .._results.resolution import is_coarse_grid_warning
-from .._results.result import Result
-from .._solver.collective import abort_on_lone_failure, agreed
-from .communicator import communicator
-from .converge_limit import Limit, Stencil
-from .converge_plan import Plan
-from .converge_solves import LimitReached, Solves, Trial, described
+from ..._case.model import Case, Grid
+from ..._errors import CaseError, ConvergenceError
+from ..._results.orders import Order
+from ..._results.resolution import is_coarse_grid_warning
+from ..._results.result import Result
+from ..._solver.collective import abort_on_lone_failure, agreed, communicator
+from .limit import Limit, Stencil
+from .plan import Plan
+from .solves import LimitReached, Solves, Trial, described
 
 # What a residual does to the powers, and the tightest residual that rounding error lets every case reach.
 _NOISE_PER_RESIDUAL = 10

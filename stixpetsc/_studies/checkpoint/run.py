@@ -13,34 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from .._case.model import Case
-from .._errors import CaseError, ConvergenceError, FileError, StixpetscError
-from .._results.atomic import PathLike, check_writable
-from .._results.result import Result
-from .._solver.collective import agreed, on_root
-from .._solver.krylov import RESTART
-from .._solver.runtime import mpi
-from .._solver.system import Progress, System
-from .checkpoint_file import Standing, read_solution, read_standing, write_checkpoint
-from .checkpoint_signals import SAVE_SIGNAL, STOP_SIGNALS, listening, take
-from .communicator import communicator
+from ..._case.model import Case
+from ..._errors import CaseError, ConvergenceError, FileError, SolveStopped
+from ..._results.atomic import PathLike, check_writable
+from ..._results.result import Result
+from ..._solver.collective import agreed, communicator, on_root
+from ..._solver.krylov import RESTART
+from ..._solver.runtime import mpi
+from ..._solver.system import Progress, System
+from .file import Standing, read_solution, read_standing, write_checkpoint
+from .signals import SAVE_SIGNAL, STOP_SIGNALS, listening, take
 
 DEFAULT_INTERVAL = 600.0
 # Bytes per second, assumed until a write has been timed.
 _SLOW_DISK = 50e6
 _EXIT_SECONDS = 0.5
-
-
-class SolveStopped(StixpetscError):
-    """A time limit or a signal stopped the solve. Its checkpoint is saved, and the same call resumes from it."""
-
-    def __init__(self, message: str, iterations: int, residual: float) -> None:
-        super().__init__(message, iterations, residual)
-        self.iterations = iterations
-        self.residual = residual
-
-    def __str__(self) -> str:
-        return str(self.args[0])
 
 
 def solve_with_checkpoint(

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._case.keys import child
-from .._case.model import Case
-from .._case.serialise import case_to_dict
-from .._discretisation.mesh import Mesh
-from .._errors import FileError
-from .._results.atomic import PathLike
-from .._results.currents import Currents
-from .._results.result_file import read_history, write_history
-from .._results.storage import create_file, open_file, read_stored_case, write_case
-from .._results.stored_currents import Piece, read_mesh, read_pieces, stream_from_root, stream_to_root, write_currents
+from ..._case.keys import child
+from ..._case.model import Case
+from ..._case.serialise import case_to_dict
+from ..._discretisation.mesh import Mesh
+from ..._errors import FileError
+from ..._results.atomic import PathLike
+from ..._results.currents import Currents
+from ..._results.result_file import read_history, write_history
+from ..._results.storage import create_file, open_file, read_stored_case, write_case
+from ..._results.stored_currents import Piece, read_mesh, read_pieces, stream_from_root, stream_to_root, write_currents
 
 # Keys that do not change the equations.
 _FREE_KEYS = ("solver", "title", "name", "label")

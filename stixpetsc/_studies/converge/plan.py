@@ -10,13 +10,13 @@ from functools import reduce
 
 import numpy as np
 
-from .._case.model import Case, Grid
-from .._discretisation.fidelity import require_features
-from .._discretisation.shapes import Shape
-from .._errors import CaseError
-from .converge_estimate import LEAST_REMAINDER
-from .converge_ladders import Ladder, ladders_of
-from .converge_limit import Limit, Stencil, resized
+from ..._case.model import Case, Grid
+from ..._discretisation.fidelity import require_features
+from ..._discretisation.shapes import Shape
+from ..._errors import CaseError
+from .estimate import LEAST_REMAINDER
+from .ladders import Ladder, ladders_of
+from .limit import Limit, Stencil, resized
 
 _LEVELS = 4
 # How many sizes in a row may lose a feature of the pattern before the search gives up.

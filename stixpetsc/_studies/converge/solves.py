@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from .._case.model import Case, Grid
-from .._discretisation.sheet import lay_out
-from .._errors import CaseError
-from .._results.result import Result
-from .._solver.capacity import memory_per_rank
-from .._solver.collective import abort_on_lone_failure, agreed, on_root
-from .._solver.memory import estimate_memory
-from .._solver.system import System
-from .converge_guess import carried_over
-from .converge_limit import cost
+from ..._case.model import Case, Grid
+from ..._discretisation.sheet import lay_out
+from ..._errors import CaseError
+from ..._results.result import Result
+from ..._solver.capacity import memory_per_rank
+from ..._solver.collective import abort_on_lone_failure, agreed, on_root
+from ..._solver.memory import estimate_memory
+from ..._solver.system import System
+from .guess import carried_over
+from .limit import cost
 
 # The estimate of a solve's memory is good to about 30%.
 _USABLE_MEMORY = 0.7

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._discretisation.mesh import Mesh
-from .._discretisation.sheet import interpath_phase
-from .._results.currents import Currents
-from .._solver.layout import Layout, shares
+from ..._discretisation.mesh import Mesh
+from ..._discretisation.sheet import interpath_phase
+from ..._results.currents import Currents
+from ..._solver.layout import Layout, shares
 
 _BLOCK_ENTRIES = 2**18
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._case.limits import INTEGER
-from .._case.model import Case
-from .._discretisation.shapes import Shape
-from .._errors import CaseError
-from .._physics.fourier import Periodic
-from .._physics.waveforms import elements_of
-from .converge_estimate import LEAST_REMAINDER
+from ..._case.limits import INTEGER
+from ..._case.model import Case
+from ..._discretisation.shapes import Shape
+from ..._errors import CaseError
+from ..._physics.fourier import Periodic
+from ..._physics.waveforms import elements_of
+from .estimate import LEAST_REMAINDER
 
 # Coarser grids can agree with each other by accident.
 _LEAST_CELLS, _LEAST_REACH = 16, 8

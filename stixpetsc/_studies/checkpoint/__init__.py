@@ -1,0 +1,1 @@
+"""Solves that save their progress and resume."""

@@ -1,0 +1,1 @@
+"""Refining the grid until the outgoing powers settle."""

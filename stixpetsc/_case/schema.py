@@ -29,7 +29,7 @@ from .masks import mask
 from .model import Case, Grid, Jones, Layer, Modulation, Region, Solver, Stack, Stixel, Wave
 from .units import ANGLE, FREQUENCY, LENGTH, tidy
 from .waveform_schema import ELEMENTS
-from .waveforms import NAMES, ReflectionPhase, ResonantSine, SawtoothPhase, varies
+from .waveforms import varies
 
 _STEEPEST = 89.999
 _GRAZING = f"must be within ±{_STEEPEST} deg of the normal: at grazing incidence no power reaches the sheet"
@@ -96,9 +96,6 @@ def _region_rules(values: dict[str, Any], key: str, reader: Reader) -> None:
         return
     if not elements:
         reader.fault(f"{key}.lumped", "needs the component's resistance, inductance or capacitance")
-    if isinstance(values["capacitance"], SawtoothPhase | ResonantSine | ReflectionPhase):
-        name = NAMES[type(values["capacitance"])]
-        reader.fault(f"{key}.capacitance", f"{name} gives the capacitance of a uniform sheet, so it cannot be lumped")
 
 
 def _shape_rules(values: dict[str, Any], key: str, reader: Reader) -> None:

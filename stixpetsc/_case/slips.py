@@ -129,8 +129,8 @@ def _region(case: Case, region: Region, key: str) -> Iterator[str]:
     for name, waveform in _elements(region).items():
         yield from _waveform(waveform, f"{key}.{name}")
     for_phase = isinstance(region.capacitance, described.SawtoothPhase | described.ReflectionPhase)
-    if for_phase and (case.stack.above or case.stack.backing == "air"):
-        yield f"{key}.capacitance: its phase law holds on an uncovered, grounded stack, so this one reflects otherwise"
+    if for_phase and (case.stack.above or case.stack.backing == "air" or region.lumped):
+        yield f"{key}.capacitance: its phase law holds only for a uniform sheet on an uncovered, grounded stack"
 
 
 def _waveform(waveform: object, key: str) -> Iterator[str]:

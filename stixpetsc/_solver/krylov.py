@@ -17,6 +17,8 @@ from .preconditioners.resonant import Resonant
 from .runtime import petsc
 
 RESTART = 30
+_LONGEST_RESTART = 200
+_SPARE_BYTES = 2**29
 # GMRES's own estimate drifts from the true residual, and a restart from the solution so far closes the gap.
 _MOST_REFINEMENTS = 4
 
@@ -50,7 +52,7 @@ class Krylov:
         ksp = self.ksp = module.KSP().create(comm=layout.comm)
         ksp.setOperators(self.matrix)
         ksp.setType("fgmres" if preconditioner.flexible else "gmres")
-        ksp.setGMRESRestart(RESTART)
+        ksp.setGMRESRestart(_restart(operator, preconditioner))
         ksp.setPCSide(module.PC.Side.RIGHT)
         ksp.setTolerances(rtol=options.tolerance, atol=0, max_it=options.max_iterations)
         ksp.getPC().setType("python")
@@ -129,6 +131,14 @@ class Krylov:
     def destroy(self) -> None:
         for item in (self.ksp, self.rhs, self.matrix):
             item.destroy()
+
+
+def _restart(operator: Operator, preconditioner: Lti | Resonant) -> int:
+    """`resonant` seldom needs 30 iterations, and then a restart may stall it. PETSc allocates only what it reaches."""
+    if preconditioner.name == "lti":
+        return RESTART
+    step = 16 * int(operator.layout.limits[1]) * operator.shape[1] * (1 + preconditioner.flexible)
+    return min(max(_SPARE_BYTES // step, RESTART), _LONGEST_RESTART)
 
 
 def scalars_per_unknown() -> int:

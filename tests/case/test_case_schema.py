@@ -104,7 +104,6 @@ def test_jones_vectors(load):
         ({"sheet[0].metal": True}, "sheet[0]: has metal and capacitance"),
         ({C: None}, "sheet[0]: needs metal"),
         ({"sheet[0]": {"metal": True, "lumped": "x"}}, "sheet[0].lumped: needs the component's"),
-        ({"sheet[0].lumped": "x"}, f"{C}: sawtooth-phase gives the capacitance of a uniform sheet"),
         ({"sheet[0].resistance": w.SawtoothPhase(span=9)}, "sheet[0].resistance: sawtooth-phase is only for a cap"),
         ({"sheet[0].resistance": math.inf}, "sheet[0].resistance: must be finite"),
         ({"sheet[0].x": [1, 0]}, "sheet[0].x: must run from low to high"),

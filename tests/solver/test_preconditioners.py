@@ -107,3 +107,17 @@ def test_a_switch_with_a_high_contrast(cells):
     case = varactor_patch(cells=cells, harmonics=41, ratio=1e-5, stixels=2, tolerance=1e-8)
     switch = {"sheet[1].capacitance": None, "sheet[1].resistance": sp.Switch(on=2, off=1e7)}
     assert sp.solve(case.with_values(switch)).iterations <= 20
+
+
+def test_a_sheet_that_sweeps_through_its_own_series_resonance():
+    """Every current shape resonates at some instant, and GMRES(30) stalls."""
+    sheet = [
+        sp.Region(inductance=sp.Table(values=(1e-10, 1.1e-9, 6e-10))),
+        sp.Region(
+            x=(-1.5 * MM, 1.5 * MM), y=HALF["y"], inductance=1.3e-10, capacitance=sp.Sine(mean=0.09 * PF, depth=0.4)
+        ),
+        sp.Region(x=(0, 3 * MM), y=HALF["y"], metal=True),
+    ]
+    result = sp.solve(make_case(sheet, 8, 4, 41, ratio=1e-5, stixels=3, theta=30, phi=50, tolerance=1e-8))
+    assert 30 < result.iterations < 150
+    assert abs(result.balance.error) < 1e-7

@@ -8,6 +8,7 @@ import csv
 import json
 import os
 import shlex
+import signal
 import statistics
 import subprocess
 import sys
@@ -75,6 +76,8 @@ class Runner:
 
     @classmethod
     def of(cls, args: argparse.Namespace) -> Runner:
+        """It also makes SIGTERM end this script in an orderly way, so that no launcher is left running."""
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         repeats = args.repeats or (1 if args.quick else 5)
         return cls(args.launcher, args.cores, args.timeout, repeats, args.budget, args.ranks_per_node or args.cores)
 

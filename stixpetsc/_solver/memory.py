@@ -30,7 +30,7 @@ _PER_HARMONIC = 40
 # PETSc's GMRES(30) starts with 4 vectors and adds 10 at a time.
 _FIRST_VECTORS, _VECTOR_STEP = 4, 10
 # Up to this size, laying the case out to estimate it is quick and takes under a gigabyte.
-_MOST_CELLS, _MOST_HARMONICS = 2**20, 2**19
+_MOST_STATIC_CELLS, _MOST_MODULATED_CELLS, _MOST_HARMONICS = 2**19, 2**15, 2**19
 _MOST_RANKS = 2**24
 
 
@@ -87,7 +87,9 @@ class Footprint:
         vectors = mesh.unknowns * (5 + self._krylov_vectors())
         copies = (1 if sheet.uniform and mesh.components == (1,) else 3) + (ranks > 1)
         per_owned = symbols + vectors + nodes * copies * (3 if remainder_loads(sheet, self.sets) else 2) + self._tree()
-        numbers = owned * per_owned + count * _PER_HARMONIC + mesh.active.size * 40 + self._blocks(ranks)
+        # Every rank holds the ports' shapes, their tests, and the remainder's copies of both.
+        shapes = 4 * sum(shape.size for ports in self.sets for shape in ports.shapes)
+        numbers = owned * per_owned + count * _PER_HARMONIC + mesh.active.size * 40 + shapes + self._blocks(ranks)
         return int(_LIBRARIES + max(_NUMBER * numbers, _ALIAS_TABLES * (mesh.shape[2] > 1)))
 
     def _krylov_vectors(self) -> int:
@@ -131,7 +133,8 @@ def _sparse_factors(unknowns: float) -> float:
 
 
 def _is_huge(case: Case) -> bool:
-    return case.grid.nx * case.grid.ny > _MOST_CELLS or case.grid.harmonics > _MOST_HARMONICS
+    most_cells = _MOST_STATIC_CELLS if case.grid.harmonics == 1 else _MOST_MODULATED_CELLS
+    return case.grid.nx * case.grid.ny > most_cells or case.grid.harmonics > _MOST_HARMONICS
 
 
 def _estimator(case: Case) -> Callable[[int], int]:
@@ -147,5 +150,5 @@ def _estimator(case: Case) -> Callable[[int], int]:
         if any(region.x or region.y or region.polygon or region.mask for region in case.sheet)
         else 0
     )
-    fixed = count * _PER_HARMONIC + rooftops * 40 + factors
+    fixed = count * _PER_HARMONIC + rooftops * (40 if count == 1 else 300) + factors
     return lambda ranks: int(_LIBRARIES + _NUMBER * (-(-count // ranks) * rooftops * (42 if count > 1 else 15) + fixed))

@@ -16,12 +16,13 @@ from stixpetsc._solver.memory import estimate_memory, require_memory
     [{"harmonics": 2_000_000_001}, {"nx": 200_000, "ny": 200_000}, {"nx": 1000, "ny": 1000, "harmonics": 100_001}],
 )
 def test_an_oversized_case_is_refused_before_it_is_allocated(grid):
+    case = paper_case("a", **grid)
     tracemalloc.start()
     with pytest.raises(sp.CaseError, match=r"grid: the solve needs about .* GB .* ranks"):
-        sp.solve(paper_case("a", **grid))
+        sp.solve(case)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 2e9
+    assert peak < 1e7
 
 
 def test_the_ranks_that_it_names_are_enough():

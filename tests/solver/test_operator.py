@@ -98,7 +98,7 @@ def test_so_does_any_small_case(nx, ny, **options):
 
 
 @pytest.mark.parametrize(
-    ("capacitance", "form"), [(sp.Sine(mean=0.4 * PF, depth=0.1), "banded"), (CHEQUER[0].capacitance, "fft")]
+    ("capacitance", "form"), [(sp.Sine(mean=0.4 * PF, depth=0.02), "banded"), (CHEQUER[0].capacitance, "fft")]
 )
 def test_auto_takes_the_band_only_where_it_is_narrow(capacitance, form):
     case = make_case([sp.Region(capacitance=capacitance)], 5, 1, 301, ratio=1e-4, stixels=4, theta=25, tolerance=1e-8)

@@ -2,7 +2,7 @@
 
 Over a few octaves of k_rho the stack acts like a sheet inductance plus a capacitance for the divergence, as under a
 microstrip. That model is sparse, and keeps loops and charges apart on any pattern. With the true eta^0, and corrected
-exactly on the lowest orders, where radiation and resonance live, it leaves a condition number of about ten.
+exactly on the lowest orders, where radiation and resonance live, it leaves some tens of iterations on any grid.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from .circulant import Circulant
 
 _LOOSE, _CLOSE = 1e-3, 1e-7
 _MOST_STEPS = 120
-_CELLS_PER_EXACT_ORDER = 200
+_CELLS_PER_EXACT_ORDER = 1600
 _FEWEST_EXACT, _MOST_EXACT = 21, 400
 # Keeps the model's own cavity resonances off the real axis.
 _MODEL_LOSS = 1e-3

@@ -48,7 +48,7 @@ class Sharing:
                 # Seconds on one core. Only their ratio matters.
                 solves = owned * _SOLVES_PER_HARMONIC + solvers * _PORT_SOLVES if sheet.modulated_loads else 3
                 factoring = solvers * (size**3 * 7e-11 + size**2 * 2e-8) + solves * size**2 * 3e-10
-                iterating = solvers * (0.01 + sheet.mesh.unknowns * 3e-5) + solves * sheet.mesh.active.size * 2e-6
+                iterating = solvers * (0.01 + sheet.mesh.unknowns * 2.5e-5) + solves * sheet.mesh.active.size * 2e-6
                 return cls(width, factoring <= iterating, solvers)
         return cls(width, False, solvers)
 

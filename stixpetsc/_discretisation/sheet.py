@@ -18,9 +18,11 @@ from .._physics.waveforms import Element, elements_of
 from .fidelity import conduction, edge_shifts, require_features
 from .mesh import Mesh
 from .shapes import Shape, cell_centres, paint
+from .symbol import symbol_axes
 
 # Even a closed switch is in series with its surroundings, typically some ten ohms.
 _EMBEDDING_IMPEDANCE = 0.03
+_MOST_NEAR_ALIASES = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class Term:
     kind: str
     waveform: Periodic
     coefficients: np.ndarray
+    samples: np.ndarray  # Taken once, so that a user's function cannot fail later on one rank alone.
 
     @property
     def modulated(self) -> bool:
@@ -43,7 +46,7 @@ class Term:
     def contrast(self) -> float:
         """The waveform's r.m.s. swing over the least impedance that its current ever meets."""
         swing = math.sqrt(2) * np.linalg.norm(self.coefficients[1:])
-        return float(swing / max(np.abs(self.waveform.samples).min(), _EMBEDDING_IMPEDANCE))
+        return float(swing / max(np.abs(self.samples).min(), _EMBEDDING_IMPEDANCE))
 
     def left(self, frequency: np.ndarray) -> np.ndarray:
         if self.kind == "inductance":
@@ -169,7 +172,7 @@ def discretise(case: Case, *, both_components: bool = False) -> Sheet:
         if terms and (owner == region).any():
             loads.append(_load(case, mesh, region, owner == region, stixel, terms))
     sheet = Sheet(case, Medium.of(case), mesh, tuple(load for load in loads if load.nodes), owner)
-    problems += _direct_current_problems(sheet)
+    problems += _direct_current_problems(sheet) + _coarseness_problems(sheet)
     if problems:
         raise CaseError(*problems)
     return sheet
@@ -193,9 +196,10 @@ def _term(element: Element, case: Case) -> Term:
         scale = (angular if element.kind == "inductance" else 1) / FREE_SPACE_IMPEDANCE
         waveform = element.value.map(lambda value: scale * value)
     if not element.modulated:
-        return Term(element.kind, waveform, waveform.samples[:1].astype(complex))
+        return Term(element.kind, waveform, waveform.samples[:1].astype(complex), waveform.samples)
     try:
-        return Term(element.kind, waveform, waveform.coefficients(1 << (case.grid.harmonics - 1).bit_length()))
+        coefficients = waveform.coefficients(1 << (case.grid.harmonics - 1).bit_length())
+        return Term(element.kind, waveform, coefficients, waveform.samples)
     except CaseError:
         raise
     except ValueError as error:
@@ -236,6 +240,18 @@ def _squares(cells: np.ndarray, axis: int, spacing: tuple[float, float]) -> floa
     """Length over width of a component as the grid holds it: its slices across `axis`, in series."""
     widths = cells.sum(axis=1 - axis)
     return float((spacing[axis] / (widths[widths > 0] * spacing[1 - axis])).sum())
+
+
+def _coarseness_problems(sheet: Sheet) -> list[str]:
+    """The symbol sums every order near the light cone one by one, so a unit slip could take hours."""
+    wavenumber = sheet.medium.largest_index * np.abs(sheet.frequencies).max()
+    x, y = symbol_axes(sheet.mesh, wavenumber)
+    if (2 * x.near + 1) * (2 * y.near + 1) <= _MOST_NEAR_ALIASES:
+        return []
+    return [
+        f"grid: a cell is {max(sheet.mesh.spacing) * wavenumber / (2 * np.pi):.3g} wavelengths wide in the densest "
+        "layer at the highest harmonic, which is far too coarse. Check the units of the stixel's size."
+    ]
 
 
 def _direct_current_problems(sheet: Sheet) -> list[str]:

@@ -7,7 +7,6 @@ import itertools
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._errors import CaseError
 from .._physics.stack import Medium
 from .aliases import TOLERANCE, AliasRule, Axis, chebyshev_cardinal, ellipse_through, points_needed, pulse, to_chebyshev
 from .mesh import Mesh
@@ -15,7 +14,6 @@ from .mesh import Mesh
 # Beyond this many times the largest wavenumber in any layer, the Green's function is a smooth function of w^2.
 _SMOOTH_MARGIN = 2.0
 _NEAREST_SINGULARITY = 1.1
-_MOST_NEAR_ALIASES = 4096
 _TABLE_POINTS = 16  # for each e-fold of k_rho^2
 # With one row of cells the far sum is itself smooth in the phase step, with no singularity within 4 pi/3.
 _FAR_SAMPLES = 48
@@ -23,6 +21,13 @@ _CHUNK = 2**15
 # For each entry (row, column), the powers of (pulse, wavenumber) along x and y that multiply the k k^T part of the
 # Green's function. The isotropic part is on the diagonal only, with the same pulses and no wavenumber.
 _POWERS = {(0, 0): ((4, 2), (2, 0)), (0, 1): ((3, 1), (3, 1)), (1, 1): ((2, 0), (4, 2))}
+
+
+def symbol_axes(mesh: Mesh, singular_within: float) -> tuple[Axis, Axis]:
+    """The aliases along x and y, for a Green's function with no singularity beyond k_rho = `singular_within`."""
+    lattice, (_, nx, ny), (dx, dy) = mesh.lattice, mesh.shape, mesh.spacing
+    smooth_beyond = _SMOOTH_MARGIN * singular_within
+    return Axis.of(dx, lattice.kx0, nx * lattice.stixels, smooth_beyond), Axis.of(dy, lattice.ky0, ny, smooth_beyond)
 
 
 class Symbol:
@@ -49,19 +54,12 @@ class Symbol:
             count = points_needed(ellipse_through(distance), TOLERANCE) + 1
         self._nodes = np.sqrt(self._middle + self._half_range * chebyshev.chebpts1(count))
 
-        lattice, (_, nx, ny), (dx, dy) = mesh.lattice, mesh.shape, mesh.spacing
-        self._x = Axis.of(dx, lattice.kx0, nx * lattice.stixels, self._smooth_beyond)
-        self._y = Axis.of(dy, lattice.ky0, ny, self._smooth_beyond)
-        if (2 * self._x.near + 1) * (2 * self._y.near + 1) > _MOST_NEAR_ALIASES:
-            raise CaseError(
-                f"grid: a cell is {max(dx, dy) * singular_within / (2 * np.pi):.3g} wavelengths wide in the densest "
-                "layer at the highest harmonic, which is far too coarse. Check the units of the stixel's size."
-            )
+        self._x, self._y = symbol_axes(mesh, singular_within)
         thinnest = medium.shortest_length(highest**0.5)
         self._rule_x = AliasRule(self._x, self._y, singular_within, thinnest)
         self._far = self._sum_along_y(AliasRule(self._y, self._x, singular_within, thinnest))
         self._far_samples = None
-        if ny == 1 and self._x.bins > _FAR_SAMPLES:
+        if self._y.bins == 1 and self._x.bins > _FAR_SAMPLES:
             self._far_samples = self._far_sum(np.pi * chebyshev.chebpts1(_FAR_SAMPLES)[None])[:, :, 0]
 
     def evaluate(self, harmonics: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

@@ -64,4 +64,4 @@ def test_it_does_not_depend_on_how_the_harmonics_are_split():
 
 def test_absurdly_large_cells_are_refused():
     with pytest.raises(sp.CaseError, match="wavelengths wide"):
-        symbol_of(discretise(make_case(METAL, 4, 4, size=6.0)))
+        discretise(make_case(METAL, 4, 4, size=6.0))

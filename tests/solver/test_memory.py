@@ -1,7 +1,9 @@
 """Refusing a case that cannot fit. How close the estimate is belongs to the benchmarks."""
 
+import gc
 import re
 import tracemalloc
+import weakref
 
 import pytest
 from support.cases import paper_case, varactor_patch
@@ -31,6 +33,18 @@ def test_the_ranks_that_it_names_are_enough():
         require_memory(case, 2, 2, 2 * 10**9)
     ranks = int(re.search(r"about (\d+) ranks", str(caught.value)).group(1))
     assert estimate_memory(case, ranks) <= 10**9 < estimate_memory(case, ranks * 3 // 4)
+
+
+def test_a_solve_frees_its_preconditioner_without_the_garbage_collector():
+    gc.disable()
+    try:
+        with sp.System(paper_case("a", nx=21, harmonics=41)) as system:
+            result, preconditioner = system.solve(), weakref.ref(system._preconditioner)
+        del system
+        assert result.preconditioner == "resonant"
+        assert preconditioner() is None
+    finally:
+        gc.enable()
 
 
 def test_the_limit_can_be_overridden(monkeypatch):

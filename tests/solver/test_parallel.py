@@ -95,6 +95,29 @@ for attempt in attempts:
     assert lines[4].startswith("1 ConvergenceError: not converged")
 
 
+def test_a_waveform_may_fail_on_one_rank_at_any_call():
+    script = """
+import itertools
+for last in itertools.count():
+    calls = itertools.count()
+    def tiring(t):
+        if next(calls) >= last and world.rank == 1:
+            raise OSError("tired")
+        return 0.4e-12 * (1 + 0.5 * np.cos(2e5 * np.pi * t))
+    try:
+        sheet = [sp.Region(capacitance=tiring)]
+        sp.solve(make_case(sheet, 41, 1, 11, ratio=1e-5, stixels=2, preconditioner="resonant"))
+        break
+    except sp.CaseError as error:
+        assert "tired" in str(error)
+if world.rank == 0:
+    print(last)
+"""
+    job = mpirun(2, "-c", PRELUDE + script, timeout=60)
+    assert job.returncode == 0, job.stderr
+    assert int(job.stdout) > 3
+
+
 def test_a_failure_inside_the_operator_ends_the_job():
     script = """
 from stixpetsc._solver.toeplitz import FftProduct

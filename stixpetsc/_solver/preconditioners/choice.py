@@ -70,9 +70,7 @@ def lti_iterations(sheet: Sheet) -> float:
     polarizations = [1 - axis for axis in mesh.components]
     blocks = np.abs(sheet.medium.impedance(frequency, k_squared)[polarizations] + load.mean_impedance(frequency))
     swing = sum(
-        np.abs(term.left(frequency) * term.right(frequency) * (term.waveform.samples - term.coefficients[0])).max(
-            axis=1
-        )
+        np.abs(term.left(frequency) * term.right(frequency) * (term.samples - term.coefficients[0])).max(axis=1)
         for term in load.modulated_terms
     )
     gain = np.reshape(swing, (-1, 1)) / np.maximum(blocks, 1e-300)

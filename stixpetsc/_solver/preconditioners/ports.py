@@ -158,8 +158,7 @@ def _cutoffs(sheet: Sheet, load: Load) -> np.ndarray:
     k_rho = np.geomspace(highest, max(np.pi / min(sheet.mesh.spacing), highest), 128)
     opposed = -sheet.medium.impedance(frequency, k_rho**2).imag
     extremes = [
-        np.imag(term.left(frequency) * term.right(frequency))
-        * [term.waveform.samples.min(), term.waveform.samples.max()]
+        np.imag(term.left(frequency) * term.right(frequency)) * [term.samples.min(), term.samples.max()]
         for term in load.terms
     ]
     low, high = np.sort(extremes, axis=-1).sum(axis=0).T[..., None]

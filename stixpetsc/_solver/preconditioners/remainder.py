@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._discretisation.sheet import Load, Sheet, Term
 from ..._discretisation.symbol import Symbol
+from ..collective import agreed
 from ..coupling import Coupling, Strand
 from ..operator import Operator
 from ..transforms import invert_bins, multiply_bins
@@ -36,20 +37,19 @@ def remainder_loads(sheet: Sheet, sets: list[PortSet]) -> list[int]:
 
 
 class Remainder:
-    """Collective. `solve` is the rest of the preconditioner, as (fields, out)."""
+    """Building and applying it are collective."""
 
-    def __init__(
-        self, operator: Operator, sets: list[PortSet], solve: Callable[[np.ndarray, np.ndarray], None]
-    ) -> None:
+    def __init__(self, operator: Operator, sets: list[PortSet]) -> None:
         sheet, layout = operator.sheet, operator.layout
-        self._transform, self._solve = operator.transform, solve
+        self._transform = operator.transform
         capacitive = sheet.uniform and _main_term(sheet.loads[0]).kind == "capacitance"
         # Fine TE current on a uniform sheet meets eta^0 alone, which folds into the coefficients.
         self._in_place = capacitive and sheet.mesh.components == (1,)
         strands = []
         for index in remainder_loads(sheet, sets):
             load = sheet.modulated_loads[index]
-            strand = Strand.of(load, _local_scattering(_main_term(load)), layout, operator.frequencies)
+            with agreed(layout.comm):  # It samples the user's waveform again.
+                strand = Strand.of(load, _local_scattering(_main_term(load)), layout, operator.frequencies)
             scale = -1 / _main_term(load).mean_impedance(np.ones(1)) if self._in_place else 1
             shapes = np.concatenate([ports.shapes[index] for ports in sets], axis=1)
             strands.append(replace(strand, coefficients=scale * strand.coefficients, excluded=shapes))
@@ -57,7 +57,8 @@ class Remainder:
         self._missed = np.empty((0, 0) if self._in_place else operator.shape, dtype=complex)
         self._static = _static_inverse(operator) if capacitive and not self._in_place else None
 
-    def correct(self, currents: np.ndarray) -> None:
+    def correct(self, currents: np.ndarray, solve: Callable[[np.ndarray, np.ndarray], None]) -> None:
+        """`solve` is the rest of the preconditioner, as (fields, out)."""
         if self._in_place:
             self._coupling.add_to(currents, currents)
             return
@@ -66,7 +67,7 @@ class Remainder:
         self._coupling.add_to(currents, missed)
         if self._static is None:
             correction = np.empty_like(missed)
-            self._solve(missed, correction)
+            solve(missed, correction)
             currents -= correction
             return
         for rows in self._transform.blocks:
@@ -83,17 +84,17 @@ def _main_term(load: Load) -> Term:
 def _is_one_element(sheet: Sheet, load: Load) -> bool:
     """Whether one modulated element outweighs the others all through the cycle."""
     main = _main_term(load)
-    others = sum(np.abs(term.waveform.samples).max() for term in load.terms if term is not main)
+    others = sum(np.abs(term.samples).max() for term in load.terms if term is not main)
     # At zero frequency a resistance or an inductance drops out, and an inductance resonates with fine TM current.
     fits = main.kind == "capacitance" or (main.kind == "resistance" and sheet.frequencies.all())
-    return bool(fits and main.modulated and main.contrast <= HIGH_CONTRAST and others < main.waveform.samples.min() / 2)
+    return bool(fits and main.modulated and main.contrast <= HIGH_CONTRAST and others < main.samples.min() / 2)
 
 
 def _local_scattering(term: Term) -> Term:
     """eta^0 - (eta^0)^2/eta(t)."""
     mean = term.coefficients[0].real
     waveform = term.waveform.map(lambda value: mean - mean**2 / value)
-    return Term(term.kind, waveform, waveform.coefficients(term.coefficients.size))
+    return Term(term.kind, waveform, waveform.coefficients(term.coefficients.size), waveform.samples)
 
 
 def _static_inverse(operator: Operator) -> np.ndarray:

@@ -45,12 +45,12 @@ class Resonant(ShellContext):
         # The phases of eigenvectors are arbitrary, so one rank decides for all.
         bases = on_root(layout.comm, lambda: tree_bases(sheet))
         self._loops = [_Loop(operator, lti.blocks.frequencies, ports, bases, responses.pop(0)) for ports in sets]
-        self._remainder = Remainder(operator, sets, self._solve_with_ports) if remainder_loads(sheet, sets) else None
+        self._remainder = Remainder(operator, sets) if remainder_loads(sheet, sets) else None
 
     def solve(self, fields: np.ndarray, out: np.ndarray) -> None:
         self._solve_with_ports(fields, out)
         if self._remainder is not None:
-            self._remainder.correct(out)
+            self._remainder.correct(out, self._solve_with_ports)
 
     def _solve_with_ports(self, fields: np.ndarray, out: np.ndarray) -> None:
         """Eq. (14)."""

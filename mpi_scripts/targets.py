@@ -30,6 +30,7 @@ from rcwa_comparison import resistive_patch
 
 from stixpetsc import load_case
 from stixpetsc._physics.waveforms import elements_of
+from stixpetsc._solver.memory import estimate_memory
 
 DIRECT_SOLVERS = ("lapack", "mumps", "superlu_dist", "umfpack", "scipy-superlu")
 _SAME_CURRENTS = 1e-6
@@ -216,8 +217,31 @@ def patch(bench: Bench) -> Iterator[Target]:
     yield _memory(f"memory, static metal patch, {cells} x {cells}", 2, run)
 
 
+def memory(bench: Bench) -> Iterator[Target]:
+    surface, cells = EXAMPLES / "varactor_surface.toml", 8 if bench.quick else 32
+    jobs = {
+        "TE": bench.case_a(10001),
+        "TE on 2 ranks": replace(bench.case_a(40001), ranks=2),
+        "TM with `lti`": bench.case_a(2001, wave__polarization="TM", solver__preconditioner="lti"),
+        "f_s = 100 MHz": bench.case_a(401, modulation__frequency="100 MHz"),
+        "2-D": replace(bench.case_a(1001, 32, grid__ny=cells, wave__phi=30), ranks=2),
+        "varactors": Job(surface, {"grid.harmonics": 3 if bench.quick else 1001}, ranks=2),
+        "static, fine grid": Job(surface, {"grid.harmonics": 1, "grid.nx": 4 * cells, "grid.ny": 4 * cells}),
+    }
+    errors = {}
+    for name, job in jobs.items():
+        (run,) = bench.measure(job, once=True)
+        estimate = estimate_memory(load_case(str(job.case), job.overrides), job.ranks)
+        errors[name] = 100 * (estimate / run["peak_bytes"] - 1)
+    detail = ", ".join(f"{name} {error:+.0f}%" for name, error in errors.items())
+    yield Target(
+        "the largest error of `check`'s memory estimate", max(map(abs, errors.values())), 30, "%", detail=detail
+    )
+
+
 ROWS: dict[str, Callable[[Bench], Iterator[Target]]] = {
-    row.__name__: row for row in (iterations, lti, apply, ranks, growth, largest, conical, varactor, patch, direct)
+    row.__name__: row
+    for row in (iterations, lti, apply, ranks, growth, largest, conical, varactor, patch, memory, direct)
 }
 
 

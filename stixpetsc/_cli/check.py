@@ -11,6 +11,7 @@ from .._case.document import CaseDocument
 from .._case.model import Case
 from .._case.slips import likely_slips
 from .._case.sweep import read_sweep
+from .._discretisation.fidelity import edge_shifts
 from .._discretisation.sheet import Sheet, discretise
 from .._errors import CaseError
 from .._solver.memory import estimate_memory, require_memory
@@ -59,7 +60,7 @@ def execute(args: argparse.Namespace, console: Console) -> int:
         "ranks": ranks,
         "ranks_per_node": on_node,
         "memory_per_rank": estimate_memory(case, ranks),
-        "edge_shifts": sheet.edge_shifts(),
+        "edge_shifts": edge_shifts(case),
         "harmonics": harmonic_beams(case, args.beams),
         "design": design_aids(case),
         "sweep": sweep,

@@ -10,15 +10,14 @@ from typing import Any
 from .._case.model import Case
 from .._case.slips import likely_slips
 from .._discretisation.fidelity import edge_shifts
-from .._discretisation.shapes import Shape
-from .._errors import FileError
+from .._errors import FileError, SolveStopped
 from .._results.atomic import same_file
 from .._results.result import Result
 from .._results.result_file import load_result
 from .._solver.runtime import petsc
 from .._solver.system import solve
 from .._studies.checkpoint.file import case_differences, read_standing
-from .._studies.checkpoint.run import DEFAULT_INTERVAL, Schedule, SolveStopped, checkpointed_solve
+from .._studies.checkpoint.run import DEFAULT_INTERVAL, Schedule, checkpointed_solve
 from .arguments import UsageError, duration, positive_integer, unused_options
 from .console import SOLVED, STOPPED, Console
 from .report import STRONGEST, result_report, shifts_report
@@ -109,7 +108,7 @@ def _report(result: Result, args: argparse.Namespace, console: Console) -> dict[
     if not console.root:
         return {}
     case = result.case
-    shifts = edge_shifts(case, [Shape.of(region, case) for region in case.sheet])
+    shifts = edge_shifts(case)
     console.print("\n\n".join(filter(None, [result_report(result, args.top), shifts_report(case, shifts)])))
     console.warn(*result.warnings)
     return result.to_dict() | {"edge_shifts": shifts} if console.json else {}

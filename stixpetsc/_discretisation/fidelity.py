@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._case.model import Case
 from .._errors import CaseError
-from .shapes import UNPAINTED, Shape, cell_centres, paint
+from .shapes import UNPAINTED, Shape, cell_centres, paint, shapes_of
 
 _BARE, _METAL = -1, -2
 _POLYGON_SAMPLES = 256
@@ -28,9 +28,9 @@ def conduction(case: Case, owner: np.ndarray) -> np.ndarray:
     return np.stack([conducts[axis][owner] & np.roll(conducts[axis][owner], 1, axis) for axis in range(2)])
 
 
-def require_features(case: Case, shapes: list[Shape]) -> None:
+def require_features(case: Case) -> None:
     """Raise CaseError, naming a grid that would do, if the case's grid loses a part of the pattern."""
-    drawing = _Drawing(case, shapes)
+    drawing = _Drawing(case, shapes_of(case))
     nx, ny = case.grid.nx, case.grid.ny
     fault = drawing.fault_on(nx, ny)
     if fault is None:
@@ -47,11 +47,11 @@ def require_features(case: Case, shapes: list[Shape]) -> None:
     raise CaseError(f"{fault} on the {nx} x {ny} grid. {advice}")
 
 
-def edge_shifts(case: Case, shapes: list[Shape]) -> list[float]:
+def edge_shifts(case: Case) -> list[float]:
     """For each region, the farthest that the grid moved its outline, in metres."""
     cells, size = (case.grid.nx, case.grid.ny), np.array(case.stixel.size)
     shifts = []
-    for shape in shapes:
+    for shape in shapes_of(case):
         if shape.polygon is not None:
             shifts.append(_staircase_distance(shape, shape.polygon, cells, size))
             continue

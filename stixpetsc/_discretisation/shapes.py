@@ -65,6 +65,10 @@ class Shape:
         return inside
 
 
+def shapes_of(case: Case) -> list[Shape]:
+    return [Shape.of(region, case) for region in case.sheet]
+
+
 def cell_centres(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count - 0.5
 

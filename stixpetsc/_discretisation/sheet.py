@@ -15,9 +15,9 @@ from .._physics.floquet import FREE_SPACE_IMPEDANCE, Lattice, harmonic_numbers
 from .._physics.fourier import Periodic
 from .._physics.stack import Medium
 from .._physics.waveforms import Element, elements_of
-from .fidelity import conduction, edge_shifts, require_features
+from .fidelity import conduction, require_features
 from .mesh import Mesh
-from .shapes import Shape, cell_centres, paint
+from .shapes import cell_centres, paint, shapes_of
 from .symbol import symbol_axes
 
 # Even a closed switch is in series with its surroundings, typically some ten ohms.
@@ -127,10 +127,6 @@ class Sheet:
     def uniform_along_y(self) -> bool:
         return bool((self.owner == self.owner[:, :1]).all())
 
-    def edge_shifts(self) -> list[float]:
-        """For each region, the farthest that the grid moved its outline, in metres."""
-        return edge_shifts(self.case, [Shape.of(region, self.case) for region in self.case.sheet])
-
     def mean_overlap(self, residue: int, frequency: float) -> sparse.csr_matrix:
         """The eta^0 part [unknown, unknown] of one harmonic's LTI block."""
         total = sparse.csr_matrix((self.mesh.unknowns, self.mesh.unknowns), dtype=complex)
@@ -148,8 +144,7 @@ def interpath_phase(lattice: Lattice, residue: np.ndarray, stixel: np.ndarray) -
 def lay_out(case: Case, *, both_components: bool = False) -> tuple[Mesh, np.ndarray, np.ndarray]:
     """The mesh, and for each cell [m, n] its region and the stixel in which stixel 0's copy of that covers it."""
     lattice = Lattice.of(case)
-    shapes = [Shape.of(region, case) for region in case.sheet]
-    owner, stixel = paint(shapes, cell_centres(case.grid.nx), cell_centres(case.grid.ny))
+    owner, stixel = paint(shapes_of(case), cell_centres(case.grid.nx), cell_centres(case.grid.ny))
     components = (0, 1) if both_components else excited_components(case)
     return Mesh(lattice, components, conduction(case, owner)[list(components)]), owner, stixel
 
@@ -158,7 +153,7 @@ def discretise(case: Case, *, both_components: bool = False) -> Sheet:
     """Put the case on its grid. Raises CaseError with every fault that needs the physics or the grid to show."""
     problems: list[str] = []
     try:
-        require_features(case, [Shape.of(region, case) for region in case.sheet])
+        require_features(case)
     except CaseError as error:
         problems += error.problems
     mesh, owner, stixel = lay_out(case, both_components=both_components)

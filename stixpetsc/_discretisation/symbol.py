@@ -93,13 +93,15 @@ class Symbol:
                 flat[..., smooth] += self._terms(self._nodes[:, None], (steps[0][smooth], steps[1][smooth]), alias)
             direct.append((alias, np.flatnonzero(~smooth)))
 
-        blocks = self._blocks(flat, steps).reshape(-1, self._nodes.size, residue.size, self._mesh.cells)
-        blocks = blocks.transpose(2, 1, 0, 3).reshape(residue.size, self._nodes.size, -1)
+        def by_residue(entries: np.ndarray) -> np.ndarray:
+            blocks = self._blocks(entries, steps).reshape(-1, self._nodes.size, residue.size, self._mesh.cells)
+            return blocks.transpose(2, 1, 0, 3).reshape(residue.size, self._nodes.size, -1)
+
+        blocks = by_residue(flat)
         weights = chebyshev_cardinal((frequency.T**2 - self._middle) / (self._half_range or 1), self._nodes.size)
         if self._medium.lossy and (frequency < 0).any():
             # The loss changes sign with the frequency, and is the Hermitian part of the symbol.
-            loss = self._blocks(1j * flat.imag, steps).reshape(-1, self._nodes.size, residue.size, self._mesh.cells)
-            blocks = np.concatenate([blocks, loss.transpose(2, 1, 0, 3).reshape(blocks.shape)], axis=1)
+            blocks = np.concatenate([blocks, by_residue(1j * flat.imag)], axis=1)
             weights = np.concatenate([weights, -2 * (frequency.T < 0)[..., None] * weights], axis=2)
         np.matmul(weights, np.ascontiguousarray(blocks).view(float), out=out.view(float).transpose(1, 0, 2))
 

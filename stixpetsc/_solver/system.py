@@ -176,7 +176,7 @@ class System:
     def _largest(self, values: dict[str, float]) -> dict[str, float]:
         largest = np.array(list(values.values()), dtype=float)
         self._layout.comm.Allreduce(mpi().IN_PLACE, largest, op=mpi().MAX)
-        return dict(zip(values, largest.tolist(), strict=True))
+        return dict(zip(values, map(float, largest), strict=True))
 
 
 def solve(case: Case, *, comm: Any = None, progress: Progress | None = None) -> Result:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -179,7 +180,7 @@ PRODUCTS: dict[str, Callable[[Layout, list[Channel]], Product]] = {
 
 def spans(lengths: list[int]) -> list[slice]:
     """Slices of these lengths, end to end."""
-    ends = np.cumsum(lengths).tolist()
+    ends = itertools.accumulate(lengths)
     return [slice(end - length, end) for length, end in zip(lengths, ends, strict=True)]
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support.cases import MM, make_case
 
 import stixpetsc as sp
+from stixpetsc._discretisation.fidelity import edge_shifts
 from stixpetsc._discretisation.sheet import discretise
 
 
@@ -50,14 +51,14 @@ def test_sharp_corners_are_not_lost_features(cells, turn, sides):
     sheet = discretise(make_case([polygon(*(2.4 * np.stack([np.cos(angles), np.sin(angles)], axis=1)))], cells, cells))
     area = sides / 2 * 2.4**2 * np.sin(2 * np.pi / sides)
     assert (sheet.owner == 0).mean() * 36 == pytest.approx(area, rel=0.2)
-    assert 0 < sheet.edge_shifts()[0] <= 6 * MM / cells * 0.5**0.5
+    assert 0 < edge_shifts(sheet.case)[0] <= 6 * MM / cells * 0.5**0.5
 
 
 def test_moved_edges_are_reported():
     sheet = discretise(
         make_case([sp.Region(resistance=50), box(-1.5, 1.5, -1.5, 1.5), box(-0.7, 0.85, -3, 3, bare=True)], 8, 8)
     )
-    assert sheet.edge_shifts() == pytest.approx([0, 0, 0.1 * MM])
+    assert edge_shifts(sheet.case) == pytest.approx([0, 0, 0.1 * MM])
 
 
 def test_a_region_continues_into_the_neighbour():

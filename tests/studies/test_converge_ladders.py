@@ -5,7 +5,6 @@ from support.cases import MM, make_case, varactor_patch
 
 import stixpetsc as sp
 from stixpetsc._discretisation.fidelity import edge_shifts
-from stixpetsc._discretisation.shapes import Shape
 from stixpetsc._studies.converge.ladders import ladders_of
 
 SINE = sp.Sine(mean=1e-13, depth=0.3)
@@ -34,7 +33,7 @@ def test_edges_stay_on_grid_lines(cells, line, nx):
     assert ladder.start >= nx
     for size in ladder.sizes[:6]:
         case = make_case([region], size)
-        assert edge_shifts(case, [Shape.of(region, case)]) == [0]
+        assert edge_shifts(case) == [0]
 
 
 def test_a_slanted_edge_is_a_staircase_and_a_square_one_is_not():

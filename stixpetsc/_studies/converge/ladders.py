@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._case.limits import INTEGER
 from ..._case.model import Case
-from ..._discretisation.shapes import Shape
+from ..._discretisation.shapes import Shape, shapes_of
 from ..._errors import CaseError
 from ..._physics.fourier import Periodic
 from ..._physics.waveforms import elements_of
@@ -54,7 +54,7 @@ class Ladder:
 
 def ladders_of(case: Case) -> list[Ladder]:
     """A ladder for each axis that can change the answer. Each starts at or above the case's own grid."""
-    shapes = [Shape.of(region, case) for region in case.sheet]
+    shapes = shapes_of(case)
     waveforms = [e.value for region in range(len(case.sheet)) for e in elements_of(case, region) if e.modulated]
     stixels = case.modulation.stixels if case.modulation and waveforms else 1
     patterned = [axis for axis in range(2) if any(_varies(shape, axis) for shape in shapes)]

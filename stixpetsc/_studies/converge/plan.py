@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._case.model import Case, Grid
 from ..._discretisation.fidelity import require_features
-from ..._discretisation.shapes import Shape
 from ..._errors import CaseError
 from .estimate import LEAST_REMAINDER
 from .ladders import Ladder, ladders_of
@@ -28,7 +27,6 @@ class Plan:
 
     def __init__(self, case: Case, fits: Callable[[Grid], bool]) -> None:
         self._case, self._fits = case, fits
-        self._shapes = [Shape.of(region, case) for region in case.sheet]
         self._faults: dict[tuple[int, int], CaseError | None] = {}
         self.ladders = ladders_of(case)
 
@@ -95,7 +93,7 @@ class Plan:
         if (grid.nx, grid.ny) not in self._faults:
             self._faults[grid.nx, grid.ny] = None
             try:
-                require_features(replace(self._case, grid=grid), self._shapes)
+                require_features(replace(self._case, grid=grid))
             except CaseError as error:
                 self._faults[grid.nx, grid.ny] = error
         return self._faults[grid.nx, grid.ny]

@@ -62,11 +62,11 @@ def require_fit(estimate: Callable[[int], int], ranks: int, share: int) -> None:
     advice = f"It would need about {enough} ranks with that much memory each, or a smaller grid"
     if enough >= _MOST_RANKS:
         advice = (
-            f"No number of ranks helps, as each would still need {estimate(enough) / 1e9:.3g} GB: use a smaller grid"
+            f"No number of ranks helps, as each would still need {_gigabytes(estimate(enough))}: use a smaller grid"
         )
     raise CaseError(
-        f"grid: the solve needs about {needed / 1e9:.3g} GB of memory per rank on {ranks} rank{'s' * (ranks > 1)}, "
-        f"but each has {share / 1e9:.3g} GB. {advice}. If there is more memory than that, set {OVERRIDE}."
+        f"grid: the solve needs about {_gigabytes(needed)} of memory per rank on {ranks} rank{'s' * (ranks > 1)}, "
+        f"but each has {_gigabytes(share)}. {advice}. If there is more memory than that, set {OVERRIDE}."
     )
 
 
@@ -126,6 +126,10 @@ class Footprint:
         if sharing.factored:
             return (sharing.solvers + 1) * factored_size(sheet) ** 2 + sharing.solvers * ports * unknowns
         return sharing.solvers * (_sparse_factors(unknowns) + ports * unknowns) + 60 * max(unknowns, 2**15)
+
+
+def _gigabytes(size: int) -> str:
+    return f"{size / 1e9:{',.0f' if size >= 1e11 else '.3g'}} GB"
 
 
 def _sparse_factors(unknowns: float) -> float:

@@ -165,5 +165,7 @@ def _report_unexpected(error: Exception, console: Console) -> int:
 
 def _abort(console: Console, status: int) -> int:
     if console.comm is not None and console.comm.Get_size() > 1:
-        console.comm.Abort(status)
+        from .._solver.collective import abort  # Loads NumPy.
+
+        abort(console.comm, status)
     return status

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from typing import Any, TypeVar
 
 from .._errors import StixpetscError
 from .runtime import mpi
+
+_DRAIN_SECONDS = 0.5
 
 _Value = TypeVar("_Value")
 
@@ -60,8 +63,15 @@ def abort_on_lone_failure(comm: Any) -> Iterator[None]:
     except Exception as error:
         if comm.Get_size() > 1 and not (isinstance(error, StixpetscError) or hasattr(error, "raised_on_all_ranks")):
             print(f"stixpetsc: rank {comm.Get_rank()} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
-            comm.Abort(1)
+            abort(comm, 1)
         raise
+
+
+def abort(comm: Any, status: int) -> None:
+    """End the whole job from one rank."""
+    # Under load, Open MPI 5 can put a NUL byte in standard output if a rank aborts just after writing.
+    time.sleep(_DRAIN_SECONDS)
+    comm.Abort(status)
 
 
 def _tell_once(kind: type[BaseException], error: BaseException, trace: Any) -> None:

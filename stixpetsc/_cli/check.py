@@ -14,7 +14,7 @@ from .._case.sweep import read_sweep
 from .._discretisation.fidelity import edge_shifts
 from .._discretisation.sheet import Sheet, discretise
 from .._errors import CaseError
-from .._solver.memory import estimate_memory, require_memory
+from .._solver.memory import require_memory
 from .arguments import positive_integer
 from .check_design import beams_report, design_aids, design_report, harmonic_beams
 from .console import SOLVED, Console
@@ -50,7 +50,8 @@ def execute(args: argparse.Namespace, console: Console) -> int:
     console.warn(*slips)
     ranks = args.ranks or console.launched_ranks
     on_node = min(ranks, args.ranks_per_node or _ranks_on_node(args, console))
-    require_memory(case, ranks, on_node, args.memory)  # First, since a huge grid would exhaust it in the next step.
+    # First, since a huge grid would exhaust the memory in the next step.
+    memory = require_memory(case, ranks, on_node, args.memory)
     sheet, sweep = _sheet_and_sweep(case, document)
     report: dict[str, Any] = {
         "valid": True,
@@ -59,7 +60,7 @@ def execute(args: argparse.Namespace, console: Console) -> int:
         "components": ["xy"[axis] for axis in sheet.mesh.components],
         "ranks": ranks,
         "ranks_per_node": on_node,
-        "memory_per_rank": estimate_memory(case, ranks),
+        "memory_per_rank": memory,
         "edge_shifts": edge_shifts(case),
         "harmonics": harmonic_beams(case, args.beams),
         "design": design_aids(case),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,10 +40,10 @@ def estimate_memory(case: Case, ranks: int) -> int:
     return _estimator(case)(ranks)
 
 
-def require_memory(case: Case, ranks: int, ranks_on_node: int, node_memory: int | None = None) -> None:
-    """Raise CaseError if the case does not fit. `node_memory` defaults to what is free here."""
+def require_memory(case: Case, ranks: int, ranks_on_node: int, node_memory: int | None = None) -> int:
+    """As `estimate_memory`, but raise CaseError if the case does not fit. `node_memory` defaults to what is free."""
     share = memory_share(ranks_on_node) if node_memory is None else node_memory // ranks_on_node
-    require_fit(_estimator(case), ranks, share)
+    return require_fit(_estimator(case), ranks, share)
 
 
 def require_room_to_lay_out(case: Case, ranks: int, share: int) -> None:
@@ -51,11 +52,11 @@ def require_room_to_lay_out(case: Case, ranks: int, share: int) -> None:
         require_fit(_estimator(case), ranks, share)
 
 
-def require_fit(estimate: Callable[[int], int], ranks: int, share: int) -> None:
-    """Raise CaseError, with the ranks that would do, if the `estimate` for `ranks` is above each one's `share`."""
+def require_fit(estimate: Callable[[int], int], ranks: int, share: int) -> int:
+    """The `estimate` for `ranks`. Raises CaseError, with the ranks that would do, if it is above each one's `share`."""
     needed = estimate(ranks)
     if needed <= share:
-        return
+        return needed
     enough = ranks
     while enough < _MOST_RANKS and estimate(enough) > share:
         enough += 1 + enough // 8
@@ -84,14 +85,15 @@ class Footprint:
         symbols = mesh.shape[0] * mesh.active.size * (2 if sheet.uniform else 1)
         nodes = sum(load.nodes * len(load.terms) for load in sheet.loads)
         # The right-hand side, the solution, its copy, a residual and PETSc's own sum, then a coupling's buffers.
-        vectors = mesh.unknowns * (5 + self._krylov_vectors())
+        vectors = mesh.unknowns * (5 + self._krylov_vectors)
         copies = (1 if sheet.uniform and mesh.components == (1,) else 3) + (ranks > 1)
-        per_owned = symbols + vectors + nodes * copies * (3 if remainder_loads(sheet, self.sets) else 2) + self._tree()
+        per_owned = symbols + vectors + nodes * copies * (3 if remainder_loads(sheet, self.sets) else 2) + self._tree
         # Every rank holds the ports' shapes, their tests, and the remainder's copies of both.
         shapes = 4 * sum(shape.size for ports in self.sets for shape in ports.shapes)
         numbers = owned * per_owned + count * _PER_HARMONIC + mesh.active.size * 40 + shapes + self._blocks(ranks)
         return int(_LIBRARIES + max(_NUMBER * numbers, _ALIAS_TABLES * (mesh.shape[2] > 1)))
 
+    @cached_property
     def _krylov_vectors(self) -> int:
         sheet = self.sheet
         if not sheet.modulated_loads:
@@ -104,6 +106,7 @@ class Footprint:
         vectors = _FIRST_VECTORS + round(min(steps * _VECTOR_STEP, RESTART))
         return vectors if sheet.uniform else 2 * vectors - 2  # Flexible GMRES keeps the preconditioned ones too.
 
+    @cached_property
     def _tree(self) -> float:
         """Numbers per harmonic: two matrices for each pair of nodes, and one level's worth while they are built."""
         if not self.sets:

@@ -67,10 +67,6 @@ class FloquetTransform:
         self.pair.analyse()
         return self.pair.spectrum[:count]
 
-    def bins(self, block: slice) -> np.ndarray:
-        """The view that `to_rooftops` reads."""
-        return self.pair.spectrum[: block.stop - block.start]
-
     def to_rooftops(self, block: slice, out: np.ndarray) -> None:
         count, first = len(out), block.start % self._period
         self.pair.synthesise()
